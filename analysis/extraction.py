@@ -9,6 +9,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from ..sessions.layout import RECORDING
+from ..sessions.predictions import window_times_s
 from ..sessions.progress import Progress
 from ..sessions.session import Session
 from ..sessions.stimuli import find_showings
@@ -42,9 +43,7 @@ def extract(session: Session, method: Method, progress: Progress) -> tuple[Track
         arrays = _compute(session, method, bindings, progress)
         cache.store_features(key, arrays)
     first = session.streams[bindings[method.needs.inputs[0].name].stream_id]
-    time_s = first.time_s[()]
-    start_s = time_s[arrays["rows"][:, 0]]
-    end_s = time_s[arrays["rows"][:, 1] - 1] + 1 / first.info.nominal_rate_hz
+    start_s, end_s = window_times_s(first.time_s, arrays["rows"], first.info.nominal_rate_hz)
     usable = arrays["usable"].copy()
     reasons = Counter(bytes(arrays["reasons"]).decode().splitlines())
     bad = session.bad_marks()

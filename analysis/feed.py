@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..sessions.blocks import blocks, of_chunks, take
 from ..sessions.session import Session, Stream
 from ..sessions.timing import FOREIGN_CLOCK_S
 from .windows import WAIT_S
@@ -48,19 +49,52 @@ class StreamClock:
         return self._anchor_s - self._delay_s
 
 
-def live_times_s(session: Session, stream: Stream) -> np.ndarray:
-    """The times that a live model gave a recorded stream; for an imported one, its own."""
-    group = stream.time_s.parent
+def _live_times_s(session: Session, stream: Stream) -> Iterator[np.ndarray]:
+    """In blocks, the times that a live model gave a recorded stream; an imported one's own."""
+    group, parts = stream.time_s.parent, blocks(0, len(stream))
     if "arrivals" not in group or "started_clock" not in session.attributes:
-        return stream.time_s[()]
-    clock, stamps_s, first = StreamClock(stream.info.delay_s), stream.source_time_s[()], 0
+        yield from (stream.time_s[rows] for rows in parts)
+        return
+    clock, arrivals = StreamClock(stream.info.delay_s), group["arrivals"][()]
     for source_time_s, offset_s in group["clock_offsets"][()].tolist():
         clock.add_offset(source_time_s, offset_s)
-    for rows, arrival_s in group["arrivals"][()].tolist():
-        if (end := int(rows)) > first:
-            stamps_s[first:end] += clock.shift_s(stamps_s[end - 1], arrival_s)
-            first = end
-    return stamps_s - session.attributes["started_clock"]
+    arrivals = arrivals[np.diff(arrivals[:, 0], prepend=0) > 0]
+    end_rows = arrivals[:, 0].astype(int)
+    newest_s = take(stream.source_time_s, end_rows - 1)
+    shifts_s = np.fromiter(map(clock.shift_s, newest_s, arrivals[:, 1]), float, len(end_rows))
+    for rows in parts:
+        time_s = stream.source_time_s[rows] + of_chunks(shifts_s, end_rows, rows)
+        yield time_s - session.attributes["started_clock"]
+
+
+class _Playback:
+    """Hands out one stream's rows in order. A time that runs back counts as the highest so far."""
+
+    def __init__(self, session: Session, stream: Stream) -> None:
+        self.stream, self.sent = stream, 0
+        self._blocks_s = _live_times_s(session, stream)
+        self._time_s, self._order_s = np.empty(0), np.empty(0)
+        self._read_block()
+
+    @property
+    def next_s(self) -> float:
+        return float(self._order_s[0])
+
+    def until(self, time_s: float) -> Chunk | None:
+        while len(self._order_s) and self._order_s[-1] <= time_s and self._read_block():
+            pass
+        if not (count := int(np.searchsorted(self._order_s, time_s, "right"))):
+            return None
+        stream, rows, times_s = self.stream, slice(self.sent, self.sent + count), self._time_s
+        self.sent, self._time_s, self._order_s = rows.stop, times_s[count:], self._order_s[count:]
+        return stream.id, stream.source_time_s[rows], times_s[:count], stream.data[rows]
+
+    def _read_block(self) -> bool:
+        if (block_s := next(self._blocks_s, None)) is None:
+            return False
+        self._time_s = np.concatenate([self._time_s, block_s])
+        self._order_s = np.fmax.accumulate(np.concatenate([self._order_s, np.nan_to_num(block_s)]))
+        return True
 
 
 def session_chunks(session: Session, stream_ids: Sequence[str]) -> Iterator[tuple[float, Chunk]]:
@@ -68,15 +102,11 @@ def session_chunks(session: Session, stream_ids: Sequence[str]) -> Iterator[tupl
 
     The other streams run ahead of the first, so that no window waits for them in vain.
     """
-    streams = [session.streams[stream_id] for stream_id in stream_ids]
-    times_s = [live_times_s(session, stream) for stream in streams]
-    order_s = [np.fmax.accumulate(np.nan_to_num(each)) for each in times_s]
-    sent = [0] * len(streams)
-    for edge_s in (np.unique(order_s[0] // _BLOCK_S) + 1) * _BLOCK_S:
-        for index, stream in reversed(list(enumerate(streams))):
-            ahead_s = 2 * WAIT_S if index else 0
-            end = int(np.searchsorted(order_s[index], edge_s + ahead_s, "right"))
-            rows, sent[index] = slice(sent[index], end), end
-            if rows.stop > rows.start:
-                chunk = (stream.source_time_s[rows], times_s[index][rows], stream.data[rows])
-                yield sent[0] / len(streams[0]), (stream.id, *chunk)
+    first, *others = (_Playback(session, session.streams[key]) for key in stream_ids)
+    turns = [*((each, 2 * WAIT_S) for each in reversed(others)), (first, 0.0)]
+    while first.sent < len(first.stream):
+        # A wild stamp can be too large for the next edge to lie beyond it.
+        edge_s = max(first.next_s, (first.next_s // _BLOCK_S + 1) * _BLOCK_S)
+        for playback, ahead_s in turns:
+            if chunk := playback.until(edge_s + ahead_s):
+                yield first.sent / len(first.stream), chunk

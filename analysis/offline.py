@@ -7,10 +7,9 @@ import os
 from dataclasses import replace
 
 from ..sessions.errors import CabinlabError
-from ..sessions.predictions import Prediction, Result
+from ..sessions.predictions import PredictionLog, Result
 from ..sessions.progress import Progress, no_progress
 from ..sessions.records import Mark
-from ..sessions.results import timed_result
 from ..sessions.session import Session, open_session
 from ..sessions.types import Event
 from .classes import labelled_events
@@ -59,7 +58,7 @@ def run_over(
     if model.method.hears_marks:
         for number, event in enumerate(labelled_events(session, layer)):
             live.apply(Mark(number, event.label, event.onset_s, event.end_s, event.source))
-    predictions: list[Prediction] = []
+    predictions = PredictionLog(model.info, live.stream_id)
     events: list[Event] = []
     for share, chunk in session_chunks(session, live.signal_ids):
         progress(share, f"Running {model.info.name}")
@@ -67,13 +66,12 @@ def run_over(
             if isinstance(record, Mark):
                 events.append(Event(record.onset_s, 0.0, record.label, record.source))
             else:
-                predictions += record.predictions
+                predictions.extend(record.predictions)
     first = session.streams[live.stream_id]
     if not predictions:
         raise CabinlabError(
             f"'{first.info.name}' in {session.path} is shorter than the "
             f"{model.card.needs.window_s:g} s window of {model.info.name}."
         )
-    time_s, rate_hz = first.time_s[()], first.info.nominal_rate_hz
-    result = timed_result(model.info, first.id, predictions, time_s, rate_hz)
+    result = predictions.result(first.time_s, first.info.nominal_rate_hz)
     return replace(result, events=tuple(events)), live

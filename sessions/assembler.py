@@ -8,12 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from .blocks import Column, shift, take
 from .disk import sync_folder
 from .layout import JOURNAL, RECORDING
 from .markers import MarkerReader, marker_events
-from .predictions import ModelInfo, Prediction
+from .predictions import PredictionLog
 from .records import Begin, ClockOffset, End, Mark, Outage, Predicted, Record, Samples, StreamOpened
-from .results import save_result, timed_result
+from .results import save_result
 from .store import SessionWriter, StreamWriter
 from .timing import Timing, correct_times
 from .types import SYSTEM_SOURCE, Event
@@ -62,18 +63,20 @@ class _Stream:
 
     def finish(self, begin_s: float, end_s: float) -> Timing:
         offsets, arrivals = (np.reshape(rows, (-1, 2)) for rows in (self.offsets, self.arrivals))
-        timing = correct_times(self.info, self.writer.source_time_s(), offsets, arrivals)
+        source_time_s, time_s = self.writer.time_columns()
+        timing = correct_times(self.info, source_time_s, offsets, arrivals, time_s)
         gaps = timing.gaps_s.tolist()
         if self.info.nominal_rate_hz == 0 or self.info.is_markers:
             gaps += [[max(start, begin_s), end or end_s] for start, end in self.outages.items()]
-        elif not len(timing.time_s):
+        elif not len(time_s):
             gaps.append([begin_s, end_s])
         else:
             period_s = 1 / self.info.nominal_rate_hz
-            edges = [[begin_s, timing.time_s[0]], [timing.time_s[-1] + period_s, end_s]]
+            edges = [[begin_s, time_s[0]], [time_s[-1] + period_s, end_s]]
             gaps += [edge for edge in edges if edge[1] - edge[0] > _EDGE_GAP_S + period_s]
         gaps_s = np.reshape(sorted(gap for gap in gaps if gap[1] > gap[0]), (-1, 2))
-        timing = Timing(timing.time_s - begin_s, gaps_s - begin_s, timing.notes)
+        shift(time_s, 0, len(time_s), -begin_s)
+        timing = Timing(time_s, gaps_s - begin_s, timing.notes)
         self.writer.finish(timing, offsets, arrivals)
         return timing
 
@@ -91,7 +94,7 @@ class Assembler:
         self._writer = SessionWriter(scratch, make_room)
         self._streams: dict[str, _Stream] = {}
         self._marks: dict[int, Mark] = {}
-        self._predictions: dict[str, tuple[str, ModelInfo, list[Prediction]]] = {}
+        self._predictions: dict[str, PredictionLog] = {}
         self._latest_s = begin.clock_s
         self._end: End | None = None
 
@@ -110,8 +113,9 @@ class Assembler:
                 self._marks[record.id] = record
                 self._latest_s = max(self._latest_s, record.end_s or record.onset_s)
             case Predicted(stream_id, model, predictions) if stream_id in self._streams:
-                entry = self._predictions.setdefault(model.sha256, (stream_id, model, []))
-                entry[2].extend(predictions)
+                if model.sha256 not in self._predictions:
+                    self._predictions[model.sha256] = PredictionLog(model, stream_id)
+                self._predictions[model.sha256].extend(predictions)
             case End():
                 self._end = record
         self._writer.raise_if_failed()
@@ -124,8 +128,12 @@ class Assembler:
         for stream_id, stream in self._streams.items():
             stream.flush()
             self._writer.raise_if_failed()
-            timing = stream.finish(begin_s, end_s)
-            markers = ((timing.time_s[row], label) for row, label in stream.markers)
+            try:
+                timing = stream.finish(begin_s, end_s)
+            finally:  # times that could not be written read back as nonsense
+                self._writer.raise_if_failed()
+            onsets_s = take(timing.time_s, np.array([row for row, _ in stream.markers], int))
+            markers = zip(onsets_s, (label for _, label in stream.markers), strict=True)
             events += marker_events(stream.info, markers, end_s - begin_s)
             events += [
                 Event(start, end - start, f"gap: {stream.info.name}", SYSTEM_SOURCE)
@@ -151,9 +159,8 @@ class Assembler:
         onset_s = mark.onset_s - self._begin.clock_s
         return Event(onset_s, max(0.0, end_s - mark.onset_s), mark.label, mark.source)
 
-    def _save_results(self, stream_id: str, time_s: np.ndarray) -> None:
+    def _save_results(self, stream_id: str, time_s: Column) -> None:
         rate_hz = self._streams[stream_id].info.nominal_rate_hz
-        for source_id, model, predictions in self._predictions.values():
-            if source_id == stream_id:
-                result = timed_result(model, stream_id, predictions, time_s, rate_hz, live=True)
-                save_result(self._folder, result)
+        for log in self._predictions.values():
+            if log.stream_id == stream_id:
+                save_result(self._folder, log.result(time_s, rate_hz, live=True))

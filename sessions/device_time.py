@@ -6,10 +6,12 @@ that floor is the device's clock. A mean would follow the radio's bursts instead
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+
+from .blocks import Column, change, rows_with_step, steps, take
+from .lines import Line
 
 # In a stream's details: its protocol has no counter, so loss shows only as lasting lateness.
 UNCOUNTED = {"loss": "seen from arrival times only"}
@@ -30,18 +32,30 @@ _TOUCH_S = 0.001
 
 
 def place_counter(
-    source_s: np.ndarray, end_rows: np.ndarray, arrival_s: np.ndarray, *, counted: bool
-) -> tuple[np.ndarray, int]:
-    """The times of a stream that came in chunks, and the number of runs that its counter had."""
+    time_s: Column, end_rows: np.ndarray, arrival_s: np.ndarray, *, counted: bool
+) -> int:
+    """Turn the counter of a stream that came in chunks into times. Gives its number of runs."""
     # A restart inside a chunk cuts the chunk in two.
-    cuts = np.union1d(end_rows[end_rows > 0], np.flatnonzero(np.diff(source_s) < 0) + 1)
+    cuts = np.union1d(end_rows[end_rows > 0], rows_with_step(time_s, lambda step_s: step_s < 0))
     heard_s = arrival_s[np.searchsorted(end_rows, cuts)]
-    first_rows, last_s = np.r_[0, cuts[:-1]], source_s[cuts - 1]
-    restarted = source_s[first_rows[1:]] <= last_s[:-1]
-    widest_s = np.maximum.reduceat(np.diff(source_s, prepend=source_s[0]), first_rows)
-    edges = _run_edges(last_s, heard_s, restarted, _holes(widest_s[1:]), counted)
-    rows = [slice(first_rows[start], cuts[end - 1]) for start, end in pairwise(edges)]
-    return _place_runs(last_s, heard_s, edges, source_s, rows), len(rows)
+    first_rows, last_s = np.r_[0, cuts[:-1]], take(time_s, cuts - 1)
+    restarted = take(time_s, first_rows[1:]) <= last_s[:-1]
+    holes = _holes(_widest_steps(time_s, first_rows)[1:])
+    edges = _run_edges(last_s, heard_s, restarted, holes, counted)
+    for (start, end), line in zip(pairwise(edges), _fit_runs(last_s, heard_s, edges), strict=True):
+        change(time_s, first_rows[start], cuts[end - 1], line)
+    return len(edges) - 1
+
+
+def _widest_steps(time_s: Column, first_rows: np.ndarray) -> np.ndarray:
+    """Of each chunk, counting the step into it."""
+    widest_s = np.full(len(first_rows), -np.inf)
+    for rows, steps_s in steps(time_s):
+        first, end = np.searchsorted(first_rows, [rows.start, rows.stop - 1], side="right")
+        chunks = slice(first - 1, end)
+        inside_s = np.maximum.reduceat(steps_s, (first_rows[chunks] - rows.start).clip(0))
+        widest_s[chunks] = np.maximum(widest_s[chunks], inside_s)
+    return widest_s
 
 
 def place_by_offsets(
@@ -51,29 +65,31 @@ def place_by_offsets(
     last_s, heard_s = offsets_s[:, 0], offsets_s.sum(axis=1)
     edges = _run_edges(last_s, heard_s, np.diff(last_s) < 0, _holes(np.diff(last_s)), counted)
     run_of_row = np.searchsorted(heard_s[edges[1:-1]], arrival_s + 1e-6)
-    rows = [run_of_row == run for run in range(len(edges) - 1)]
-    return _place_runs(last_s, heard_s, edges, source_s, rows)
+    time_s = np.empty(len(source_s))
+    for run, line in enumerate(_fit_runs(last_s, heard_s, edges)):
+        time_s[run_of_row == run] = line(source_s[run_of_row == run])
+    return time_s
 
 
-def _place_runs(
-    last_s: np.ndarray,
-    heard_s: np.ndarray,
-    edges: list[int],
-    source_s: np.ndarray,
-    rows_of_runs: Sequence[slice | np.ndarray],
-) -> np.ndarray:
+def _fit_runs(last_s: np.ndarray, heard_s: np.ndarray, edges: list[int]) -> list[Line]:
     """A short run tells its drift poorly, so it takes that of the longest: it is the same clock."""
     runs = [(last_s[start:end], heard_s[start:end]) for start, end in pairwise(edges)]
     longest = max(runs, key=lambda run: np.ptp(run[0]))
     longest_s, ends_s = np.ptp(longest[0]), np.array([longest[0].min(), longest[0].max()])
-    rate = np.ptp(_place(*longest, ends_s)) / longest_s if longest_s else 1.0
-    time_s = np.empty(len(source_s))
-    for (stamps_s, arrived_s), rows in zip(runs, rows_of_runs, strict=True):
-        if np.ptp(stamps_s) < min(_OWN_DRIFT_SPAN_S, longest_s / 2):
-            time_s[rows] = rate * source_s[rows] + (arrived_s - rate * stamps_s).min()
-        else:
-            time_s[rows] = _place(stamps_s, arrived_s, source_s[rows])
-    return time_s
+    of_longest = _fit(*longest)
+    rate = np.ptp(of_longest(ends_s)) / longest_s if longest_s else 1.0
+
+    def fit(run: tuple[np.ndarray, np.ndarray]) -> Line:
+        if np.ptp(run[0]) < min(_OWN_DRIFT_SPAN_S, longest_s / 2):
+            return _at_rate(*run, rate)
+        return of_longest if run is longest else _fit(*run)
+
+    return [fit(run) for run in runs]
+
+
+def _at_rate(last_s: np.ndarray, heard_s: np.ndarray, rate: float = 1.0) -> Line:
+    lag_s = (heard_s - rate * last_s).min()
+    return lambda source_s: rate * source_s + lag_s
 
 
 def _holes(steps_s: np.ndarray) -> np.ndarray:
@@ -111,16 +127,16 @@ def _run_edges(
     return edges
 
 
-def _place(last_s: np.ndarray, heard_s: np.ndarray, source_s: np.ndarray) -> np.ndarray:
+def _fit(last_s: np.ndarray, heard_s: np.ndarray) -> Line:
     lag_s, span_s = heard_s - last_s, float(np.ptp(last_s))
     if min(span_s, np.ptp(heard_s)) < _LEAST_DRIFT_SPAN_S:
-        return source_s + lag_s.min()
+        return _at_rate(last_s, heard_s)
     middle_s = last_s.min() + span_s / 2
     # The lowest point of each second is enough to find the floor.
     seconds = np.floor(last_s)
     order = np.lexsort((lag_s, seconds))
     lowest = order[np.diff(seconds[order], prepend=-np.inf) > 0]
-    x, y, at = last_s[lowest] - middle_s, lag_s[lowest], source_s - middle_s
+    x, y = last_s[lowest] - middle_s, lag_s[lowest]
     # If bursts keep step with packets, the lag is a slow sawtooth that seldom touches its floor.
     # The floor must then be stiff enough to bridge a whole tooth.
     bent = y + _BEND_PER_S / 2 * x**2
@@ -130,12 +146,21 @@ def _place(last_s: np.ndarray, heard_s: np.ndarray, source_s: np.ndarray) -> np.
     # A hull bends only up. Bending the points up first lets the floor bend down that much too.
     hull_x, hull_y = _lower_hull(x, y + bend * x**2)
     reach_s = max(0.0, span_s / 2 - max(_END_S, 1.5 * tooth_s))
-    inner = at.clip(-reach_s, reach_s)
-    edge = (np.searchsorted(hull_x, inner) - 1).clip(0, len(hull_x) - 2)
-    slope = (np.diff(hull_y) / np.diff(hull_x))[edge] - 2 * bend * inner
-    if (slope < -0.75).any():  # mostly a backlog, which says nothing about the rate
-        return source_s + lag_s.min()
-    return source_s + np.interp(inner, hull_x, hull_y) - bend * inner**2 + slope * (at - inner)
+    slopes = np.diff(hull_y) / np.diff(hull_x)
+
+    def slope_at(inner: np.ndarray) -> np.ndarray:
+        edge = (np.searchsorted(hull_x, inner) - 1).clip(0, len(slopes) - 1)
+        return slopes[edge] - 2 * bend * inner
+
+    def line(source_s: np.ndarray) -> np.ndarray:
+        at = source_s - middle_s
+        inner = at.clip(-reach_s, reach_s)
+        floor_s = np.interp(inner, hull_x, hull_y) - bend * inner**2
+        return source_s + floor_s + slope_at(inner) * (at - inner)
+
+    if slope_at(np.array([-reach_s]))[0] < -0.75:  # mostly a backlog, which hides the rate
+        return _at_rate(last_s, heard_s)
+    return line
 
 
 def _lower_hull(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

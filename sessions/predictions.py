@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import sys
+from array import array
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from .blocks import Column, take
 from .types import Event
 
 # Events that a model emits have this source, followed by its name. They are never classes.
@@ -82,3 +85,58 @@ class Result:
             NO_ESTIMATE if reason else self.model.classes[index]
             for index, reason in zip(best, self.reasons, strict=True)
         ]
+
+
+def window_times_s(
+    time_s: Column, rows: np.ndarray, rate_hz: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """When windows of (first row, end row) start and end, in training as in predicting."""
+    return take(time_s, rows[:, 0]), take(time_s, rows[:, 1] - 1) + 1 / rate_hz
+
+
+class PredictionLog:
+    """Gathers one model's predictions as plain numbers, since some make forty a second."""
+
+    def __init__(self, model: ModelInfo, stream_id: str) -> None:
+        self.model, self.stream_id = model, stream_id
+        self._rows, self._probabilities = array("q"), array("d")
+        self._reasons: list[str] = []
+        self._values: dict[str, tuple[int, array[float]]] = {}
+
+    def __len__(self) -> int:
+        return len(self._reasons)
+
+    def extend(self, predictions: Iterable[Prediction]) -> None:
+        for each in predictions:
+            for name, value in each.values.items():
+                if name not in self._values:
+                    earlier = array("d", [np.nan]) * (len(value) * len(self))
+                    self._values[name] = len(value), earlier
+            for name, (width, numbers) in self._values.items():
+                numbers.extend(_or_unknown(each.values.get(name, ()), width))
+            self._probabilities.extend(_or_unknown(each.probabilities, len(self.model.classes)))
+            self._rows.extend((each.start_row, each.end_row))
+            self._reasons.append(sys.intern(each.reason))
+
+    def result(self, time_s: Column, rate_hz: float, *, live: bool = False) -> Result:
+        """Place the predictions, which count rows, on the session's time axis."""
+        rows = np.reshape(self._rows, (-1, 2))
+        kept = np.flatnonzero(rows[:, 1] <= len(time_s))
+
+        def table(width: int, numbers: array[float]) -> np.ndarray:
+            return np.reshape(numbers, (len(self), width))[kept]
+
+        return Result(
+            self.model,
+            self.stream_id,
+            *window_times_s(time_s, rows[kept], rate_hz),
+            table(len(self.model.classes), self._probabilities),
+            tuple(self._reasons[row] for row in kept),
+            live,
+            {name: table(*each) for name, each in self._values.items()},
+        )
+
+
+def _or_unknown(numbers: tuple[float, ...], width: int) -> tuple[float, ...]:
+    # A method's slip must not cost the recording that its result is saved with.
+    return numbers if len(numbers) == width else (np.nan,) * width

@@ -7,6 +7,7 @@ recorder's clock. Nothing is pickled.
 from __future__ import annotations
 
 import json
+import math
 import struct
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
@@ -130,7 +131,7 @@ def decode(payload: bytes) -> Record:
                 return np.array(value["$text"], dtype=object)
             if not isinstance(value.get("shape"), list) or "$array" not in value:
                 return value
-            count = int(np.prod(value["shape"]))
+            count = math.prod(value["shape"])
             array = np.frombuffer(payload, value["$array"], count, position)
             position += array.nbytes
             return array.reshape(value["shape"])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
 from typing import Any, TextIO
@@ -14,43 +13,10 @@ import numpy as np
 from .disk import new_file
 from .hdf import open_hdf
 from .layout import FORMAT_VERSION, RESULTS_FOLDER, safe_name
-from .predictions import MODEL_SOURCE, ModelInfo, Prediction, Result
+from .predictions import MODEL_SOURCE, ModelInfo, Result
 from .store import set_attributes, text_array
 from .text import write_table
 from .types import Event
-
-
-def timed_result(
-    model: ModelInfo,
-    stream_id: str,
-    predictions: Sequence[Prediction],
-    time_s: np.ndarray,
-    rate_hz: float,
-    *,
-    live: bool = False,
-) -> Result:
-    """Place predictions, which count rows, on the session's time axis."""
-    kept = [each for each in predictions if each.end_row <= len(time_s)]
-    unknown = (np.nan,) * len(model.classes)
-    probabilities = np.array([each.probabilities or unknown for each in kept], float)
-    values: dict[str, np.ndarray] = {}
-    for row, each in enumerate(kept):
-        for name, value in each.values.items():
-            if name not in values:
-                values[name] = np.full((len(kept), len(value)), np.nan)
-            # A method's slip must not cost the recording that this result is saved with.
-            if len(value) == values[name].shape[1]:
-                values[name][row] = value
-    return Result(
-        model,
-        stream_id,
-        time_s[[each.start_row for each in kept]],
-        time_s[[each.end_row - 1 for each in kept]] + 1 / rate_hz,
-        probabilities.reshape(-1, len(model.classes)),
-        tuple(each.reason for each in kept),
-        live,
-        values,
-    )
 
 
 def save_result(session: Path, result: Result) -> Path:

@@ -11,6 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from .blocks import Column
 from .disk import GuardedFile
 from .errors import CabinlabError
 from .layout import FORMAT_VERSION
@@ -90,11 +91,16 @@ class StreamWriter:
     def source_time_s(self) -> np.ndarray:
         return self._source_time[()]
 
+    def time_columns(self) -> tuple[Column, Column]:
+        """The stamps, and the room for the corrected times, both on disk. No row may follow."""
+        return self._source_time, self._group.create_dataset("time", (self.rows,), "f8")
+
     def finish(
         self, timing: Timing, clock_offsets_s: np.ndarray, arrivals: np.ndarray | None = None
     ) -> None:
         """Store the corrected times, in seconds since the session began."""
-        self._group["time"] = timing.time_s
+        if "time" not in self._group:
+            self._group["time"] = timing.time_s
         self._group["gaps"] = timing.gaps_s.reshape(-1, 2)
         self._group["clock_offsets"] = clock_offsets_s.reshape(-1, 2)
         if arrivals is not None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ..blocks import blocks
 from ..errors import CabinlabError
 from ..layout import RECORDING, new_stream_id
 from ..markers import MarkerReader, marker_events
@@ -23,7 +24,8 @@ from .stamps import is_exact, spread, steady_rate_hz
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 IMPORT_SOURCE = "import"
 MAX_EVENTS = 1_000_000
-_BLOCK_ROWS = 1 << 21
+# Each block's jitter is fitted alone, so these are long.
+_FITTED_ROWS = 1 << 21
 _LONG_S = 3 * 86400
 _GAP_EVENT_S = 0.5
 
@@ -70,10 +72,8 @@ class DraftStream(StreamWriter):
         values = {"type": info.type, "channel_types": info.channel_types}
         set_attributes(self._group, values | {"nominal_rate": float(info.nominal_rate_hz)})
 
-    def blocks(self) -> Iterator[slice]:
-        # Equal parts, so that the last is never too short to fit.
-        edges = np.linspace(0, self.rows, -(-self.rows // _BLOCK_ROWS) + 1).astype(int)
-        return map(slice, edges[:-1], edges[1:])
+    def blocks(self) -> list[slice]:
+        return blocks(0, self.rows, _FITTED_ROWS)
 
     def settle(self, tick: Callable[[], None], warn: Callable[[str], None]) -> tuple[float, float]:
         """Remove jitter and find gaps. Gives the times at which the stream starts and ends."""

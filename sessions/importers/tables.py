@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from ..errors import CabinlabError
+from ..lines import piecewise_line
 from ..table import Block, Table, open_table
 from ..table_cells import MISSING, look_alikes, split_unit
 from ..table_sources import NotATable
-from ..timing import piecewise_line
 from ..types import Event, StreamInfo
 from ..units import known_type, stored_unit
 from . import wearables
@@ -203,7 +202,7 @@ class _Part:
             return
         time_s, lag_s = pairs[:, 0], pairs[:, 1] - pairs[:, 0]
         if self._layout.drifts and time_s[-1] > _DRIFT_KNOT_S:
-            draft.drift = partial(piecewise_line, time_s, lag_s, knot_spacing=_DRIFT_KNOT_S)
+            draft.drift = piecewise_line(time_s, lag_s, _DRIFT_KNOT_S)
         elif abs(lag_s[-1] - lag_s[0]) > 1.5:
             draft.warn(
                 f"Times follow the packet counter; by the end, the file's stamps differ from it "

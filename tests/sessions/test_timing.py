@@ -1,18 +1,41 @@
 """Streams with known true times are spoilt, as senders and radios spoil them, and corrected."""
 
+import io
+from dataclasses import replace
+
+import h5py
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from cabinlab.sessions import blocks
 from cabinlab.sessions.breaks import find_breaks
 from cabinlab.sessions.device_time import UNCOUNTED
-from cabinlab.sessions.timing import correct_times, find_gaps, fit_times, piecewise_line
+from cabinlab.sessions.lines import piecewise_line
+from cabinlab.sessions.timing import correct_times, find_gaps, fit_times
 from tests.helpers import stream_info
 
 NO_OFFSETS = np.empty((0, 2))
 START_S = 5000.0
 MARKERS = stream_info("marks", ("label",), 0, type="Markers", dtype="text", clock="lsl")
+
+
+@pytest.fixture(autouse=True, scope="module", params=["whole", "in blocks on disk"])
+def _both_ways(request):
+    """Every case must hold too when the stream is many blocks long."""
+
+    def on_disk(info, stamps_s, offsets, arrivals, whole=correct_times):
+        with h5py.File(io.BytesIO(), "w") as file:
+            file["stamps"], into = stamps_s, file.create_dataset("time", stamps_s.shape, "f8")
+            timing = whole(info, file["stamps"], offsets, arrivals, into)
+            return replace(timing, time_s=into[()])
+
+    with pytest.MonkeyPatch.context() as patch:
+        if request.param != "whole":
+            patch.setattr(blocks, "BLOCK_ROWS", 1500)  # so that some faults lie on an edge
+            patch.setitem(globals(), "correct_times", on_disk)
+        yield
 
 
 def true_times(duration_s, rate_hz=100.0, ppm=0.0):
@@ -393,6 +416,6 @@ def test_imported_stamps_that_run_back_are_held_and_noted():
 def test_a_broken_line_matches_least_squares_on_a_straight_one():
     x = np.linspace(0, 600, 2000)
     y = 3 + 1e-4 * x + np.random.default_rng(10).normal(0, 1e-4, len(x))
-    assert piecewise_line(x, y, x, 60) == pytest.approx(
+    assert piecewise_line(x, y, 60)(x) == pytest.approx(
         np.polyval(np.polyfit(x, y, 1), x), abs=5e-5
     )
