@@ -6,6 +6,9 @@ import contextlib
 import hashlib
 import inspect
 import json
+import shutil
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from importlib.metadata import version
 from pathlib import Path
 
@@ -14,6 +17,7 @@ from ..sessions.home import home
 from .tracks import Checkpoint, Weights
 
 MAX_CACHE_BYTES = 5 << 30
+_held: ContextVar[list[Path] | None] = ContextVar("held", default=None)
 
 
 def digest(*parts: object) -> str:
@@ -32,6 +36,25 @@ def code_digest(method: object) -> str:
 def work_folder(key: str) -> Path:
     """For the checkpoints and finished folds of one job."""
     return home("cache") / "work" / key
+
+
+def release_work(folders: Iterable[Path]) -> None:
+    if (held := _held.get()) is not None:
+        held.extend(folders)
+        return
+    for folder in folders:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def one_job() -> Iterator[None]:
+    """Keeps the work of the jobs inside until all have succeeded, so that together they resume."""
+    token = _held.set(held := [])
+    try:
+        yield
+    finally:
+        _held.reset(token)
+    release_work(held)
 
 
 def _features_path(key: str) -> Path:

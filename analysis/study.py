@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import shutil
 import statistics
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
@@ -71,8 +70,7 @@ class _Job:
         )[0][0]
 
     def finish(self) -> None:
-        for folder in self.folders:
-            shutil.rmtree(folder, ignore_errors=True)
+        cache.release_work(self.folders)
 
     def _folder(self, dataset: Dataset, *how: object) -> Path:
         self.folders.append(cache.work_folder(cache.digest(dataset.key(), self.seed, how)))
@@ -176,11 +174,11 @@ def _titled(progress: Progress, title: str) -> Progress:
 
 def _reference(dataset: Dataset, progress: Progress) -> Dataset:
     """The same windows and classes, with the simple baseline's features."""
-    if own := dataset.method.simple_baseline():
-        own.needs, own.classes = dataset.method.needs, dataset.method.classes
-        return replace(dataset, method=own)
-    reference = Reference()
+    own = dataset.method.simple_baseline()
+    reference = own or Reference()
     reference.needs, reference.classes = dataset.method.needs, dataset.method.classes
+    if own:
+        return replace(dataset, method=own)
     reference.uses_marks = dataset.method.uses_marks  # pyright: ignore - so that it splits alike
     tracks, count = [], len(dataset.tracks)
     for number, track in enumerate(dataset.tracks):

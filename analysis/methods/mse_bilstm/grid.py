@@ -9,6 +9,7 @@ from typing import Any
 
 from ....sessions.errors import CabinlabError, Cancelled
 from ....sessions.progress import Progress, no_progress
+from ... import cache
 from ...dataset import Sessions, part, session_paths
 from ...evaluations import Evaluation
 from ...study import evaluate
@@ -22,6 +23,11 @@ class Grid:
 
     cells: Mapping[tuple[str, str], Evaluation]
     refused: Mapping[str, str]
+
+    @property
+    def warnings(self) -> list[str]:
+        left_out = [f"Left out {name}: {reason}" for name, reason in self.refused.items()]
+        return left_out + [text for each in self.cells.values() for text in each.warnings]
 
     def tables(self) -> list[Table]:
         features, classifiers = (
@@ -42,6 +48,7 @@ class Grid:
         ]
 
 
+@cache.one_job()
 def entropy_grid(
     sessions: Sessions,
     *,

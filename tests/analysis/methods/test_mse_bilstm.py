@@ -6,9 +6,11 @@ import pytest
 from cabinlab.analysis import evaluate, load_evaluation
 from cabinlab.analysis.methods.mse_bilstm import CLASSIFIERS, FEATURES, MseBilstm
 from cabinlab.analysis.methods.mse_bilstm.distraction import distraction_positions
+from cabinlab.analysis.methods.mse_bilstm.grid import entropy_grid
 from cabinlab.analysis.methods.mse_bilstm.method import knn_votes
 from cabinlab.analysis.methods.mse_bilstm.signals import alpha_band, entropies, vehicle_statistics
 from cabinlab.sessions import Event
+from cabinlab.sessions.errors import Cancelled
 from tests.helpers import stream_info, write_session
 
 PHONE = {"classes": ["cellphone use"], "other": "driving"}
@@ -161,3 +163,22 @@ def test_the_command_draws_and_saves_and_says_what_is_missing(tmp_path, cli):
         code, _, err = cli("distraction", session, *more)
         assert (code, err.count("\n")) == (2, 1)
         assert problem in err
+
+
+def test_a_stopped_grid_resumes_after_its_finished_cells(drives, monkeypatch, tmp_path):
+    monkeypatch.setenv("CABINLAB_HOME", str(tmp_path))
+    fitted, fit = [], MseBilstm.fit
+    monkeypatch.setattr(
+        MseBilstm, "fit", lambda m, rows: fitted.append(m.settings.classifier) or fit(m, rows)
+    )
+
+    def stop(share, text):
+        if "svm" in text:
+            raise Cancelled
+
+    options = {**PHONE, "features": ["differential"], "classifiers": ["knn", "svm"]}
+    with pytest.raises(Cancelled):
+        entropy_grid(drives[:2], progress=stop, **options)
+    assert len(entropy_grid(drives[:2], **options).cells) == 2
+    assert fitted == ["knn", "knn", "svm", "svm"]
+    assert not list((tmp_path / "cache" / "work").iterdir())
