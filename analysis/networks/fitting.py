@@ -34,6 +34,7 @@ def fit_network(
     augment: Augment | None = None,
     *,
     optimiser: Callable[[Iterable[nn.Parameter]], torch.optim.Optimizer] | None = None,
+    final_learning_rate: float = 0.0,
     curves: bool = False,
 ) -> Weights:
     """Train on `x`, which has a row for each of `training.y`, under `TrainingSettings`.
@@ -52,8 +53,9 @@ def fit_network(
     for done in range(int(state["done"]), settings.passes):
         if done - state["best_pass"] >= settings.patience:
             break
-        _one_pass(network, stepper, x, fit, training, settings, augment, done)
-        loss, sharpness = _held_out_loss(network, x[check], y[check])
+        _one_pass(network, stepper, x, fit, training, settings, augment, done, final_learning_rate)
+        held_out = np.nan_to_num(_scores(network, x[check])) if len(check) else np.empty((0, 0))
+        loss, sharpness = _sharpened_loss(held_out, y[check])
         weights = _arrays(network.state_dict())
         if not all(np.isfinite(value).all() for value in weights.values()):
             raise CabinlabError("Training diverged. Try a lower learning_rate.")
@@ -62,11 +64,8 @@ def fit_network(
             state |= _under("best.", _under("network.", weights))
             state["best.sharpness"] = np.array(sharpness)
         if curves:
-            row = [
-                each
-                for rows in (fit, check)
-                for each in _loss_and_accuracy(network, x[rows], y[rows])
-            ]
+            fitted = np.nan_to_num(_scores(network, x[fit]))
+            row = [*_loss_and_accuracy(fitted, y[fit]), *_loss_and_accuracy(held_out, y[check])]
             state["best.curves"] = np.vstack([state.get("best.curves", np.empty((0, 4))), row])
         state |= {"done": np.array(done + 1)} | _under("now.", weights)
         for index, moments in stepper.state_dict()["state"].items():
@@ -95,6 +94,7 @@ def _one_pass(
     settings: Any,
     augment: Augment | None,
     done: int,
+    last_rate: float,
 ) -> None:
     """Show every class as often as the rarest has examples; each pass draws anew."""
     y, device = training.y, next(network.parameters()).device
@@ -108,15 +108,13 @@ def _one_pass(
     drawn = [np.resize(random.permutation(rows), each) for rows in classes]
     rows = random.permutation(np.concatenate(drawn))
     batches = np.array_split(rows, max(1, len(rows) // settings.batch))
-    last = getattr(settings, "final_learning_rate", 0.0)
     network.train()
     for number, batch in enumerate(batches):
         share = (done + number / len(batches)) / settings.passes
         training.progress(share, f"Training, pass {done + 1} of {settings.passes}")
         for group in optimiser.param_groups:
-            group["lr"] = (
-                last + (settings.learning_rate - last) * (1 + math.cos(math.pi * share)) / 2
-            )
+            fall = settings.learning_rate - last_rate
+            group["lr"] = last_rate + fall * (1 + math.cos(math.pi * share)) / 2
         inputs = augment(x[batch], random) if augment else x[batch]
         scores = network(torch.as_tensor(inputs, dtype=torch.float32, device=device))
         optimiser.zero_grad()
@@ -126,25 +124,26 @@ def _one_pass(
         optimiser.step()
 
 
-def _held_out_loss(network: nn.Module, x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
+def _sharpened_loss(scores: np.ndarray, y: np.ndarray) -> tuple[float, float]:
     """Balanced log loss at the best sharpness, and that sharpness.
 
     The raw loss would punish a network for growing sure, and so stop it before it has learnt.
     """
     if not len(y):
         return 0.0, 1.0
-    scores = np.nan_to_num(_scores(network, x))
     sharpness = fit_sharpness(scores, y)
-    losses = -np.log(softmax(sharpness * scores)[np.arange(len(y)), y] + 1e-300)
+    losses = _log_losses(sharpness * scores, y)
     return float(np.average(losses, weights=1 / np.bincount(y)[y])), sharpness
 
 
-def _loss_and_accuracy(network: nn.Module, x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
+def _loss_and_accuracy(scores: np.ndarray, y: np.ndarray) -> tuple[float, float]:
     if not len(y):
         return math.nan, math.nan
-    probabilities = softmax(np.nan_to_num(_scores(network, x)))
-    loss = -np.log(probabilities[np.arange(len(y)), y] + 1e-300).mean()
-    return float(loss), float((probabilities.argmax(axis=1) == y).mean())
+    return float(_log_losses(scores, y).mean()), float((scores.argmax(axis=1) == y).mean())
+
+
+def _log_losses(scores: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return -np.log(softmax(scores)[np.arange(len(y)), y] + 1e-300)
 
 
 def _scores(network: nn.Module, x: np.ndarray) -> np.ndarray:

@@ -157,7 +157,10 @@ class MemeCnn(_ActivityMethod):
         from ...networks.fitting import fit_network
 
         x = np.stack(list(self.examples(training)))
-        return fit_network(self._network, x, training, self.settings, curves=True)
+        last = self.settings.final_learning_rate
+        return fit_network(
+            self._network, x, training, self.settings, final_learning_rate=last, curves=True
+        )
 
     def load(self, weights: Weights) -> None:
         from ...networks.fitting import load_network
