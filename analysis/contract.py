@@ -160,6 +160,10 @@ class Method(ABC):
         """The class of each estimate, or `NO_CLASS`. `start_s` reaches back over the history."""
         return span_targets(start_s, end_s, events, self.classes, other)
 
+    def why_no_example(self) -> str:
+        """For a class that `targets` gave to no usable window."""
+        return f"no span of it holds {self.needs.reach_s:g} s of usable signal."
+
     def baseline(self, features: np.ndarray) -> np.ndarray:
         """A summary of the windows of one person at rest."""
         return features.mean(axis=0)

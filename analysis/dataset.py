@@ -27,6 +27,7 @@ from .tracks import Track, Training
 BASELINE_TASK = "baseline"
 Sessions = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 Classes = Sequence[str] | Mapping[str, Sequence[str]]
+_FEW_EVENTS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,9 +202,9 @@ def _extract_all(
 def _check_examples(dataset: Dataset, warnings: Sequence[str]) -> None:
     for name, count in dataset.counts().items():
         if not count:
+            why = dataset.method.why_no_example()
             raise CabinlabError(
-                f"Class '{name}' has no example: no span of it holds "
-                f"{dataset.method.needs.reach_s:g} s of usable signal. {' '.join(warnings)}".strip()
+                f"Class '{name}' has no example: {why} {' '.join(warnings)}".strip()
             )
 
 
@@ -227,6 +228,10 @@ def _doubts(dataset: Dataset) -> list[str]:
         )
     if len(tracks) == 1:
         doubts.append("Every class is a single recording: a score says nothing of other days.")
+    marked = Counter(event.label for track in tracks for event in track.events)
+    if not doubts and (few := [name for name, count in marked.items() if count < _FEW_EVENTS]):
+        counts = _listed([f"{marked[name]} of '{name}'" for name in few])
+        doubts.append(f"Scores rest on very few labels: {counts}.")
     people = {track.participant for track in tracks}
     if len(people) > 1 and people & {"", "unknown"}:
         doubts.append("Sessions with no participant count as one more person, who may not be new.")

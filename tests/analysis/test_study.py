@@ -95,6 +95,11 @@ def test_flattering_data_is_warned_of(tmp_path):
     assert "s1 and s2 hold the same signal" in text
 
 
+def test_a_class_of_very_few_labels_is_warned_of(tmp_path):
+    dataset = load_dataset(make_study(tmp_path, people=2, trials=5), "psd-svm")
+    assert dataset.warnings == ("Scores rest on very few labels: 4 of 'task'.",)
+
+
 def test_one_person_spelt_two_ways_is_never_on_both_sides(study):
     eeg_session(study / "again", eeg(10, 9), [Event(0, 10, "rest")], participant=" p001")
     assert len({track.participant for track in load_dataset(study, "psd-svm").tracks}) == 4

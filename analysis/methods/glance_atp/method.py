@@ -103,6 +103,12 @@ class GlanceAtp(Method):
                 targets[watched] = period.before_event(end_s[watched], target)
         return targets
 
+    def why_no_example(self) -> str:
+        return (
+            f"no '{self.glance}' starts after {self._targets[0].after_s:g} s of usable signal "
+            "without one (setting min_driving_s)."
+        )
+
     def fit(self, training: Training) -> Weights:
         weights: Weights = {}
         for number, target in enumerate(self._targets):

@@ -31,6 +31,11 @@ def test_it_is_at_chance_when_the_events_are_moved(drives):
         assert ours == pytest.approx(random, abs=0.15)
 
 
+def test_glances_that_all_come_too_soon_are_refused_by_the_setting(drives):
+    with pytest.raises(CabinlabError, match=r"no 'map glance' starts after 55 s .*min_driving_s"):
+        load_dataset(drives, "glance-atp", classes=["map glance"], settings={"min_driving_s": 55})
+
+
 def test_more_than_one_class_to_predict_is_refused(drives):
     with pytest.raises(CabinlabError, match=r"predicts one class.*map glance"):
         load_dataset(drives, "glance-atp")
