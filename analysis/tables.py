@@ -19,21 +19,23 @@ BASELINE_NAME = "simple baseline"
 
 @dataclass(frozen=True)
 class Table:
+    """If `rounded`, its numbers have just the digits to show."""
+
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
+    rounded: bool = False
 
     def as_text(self) -> list[list[str]]:
         return [
-            [_text(cell, name) for cell, name in zip(row, self.header, strict=True)]
+            [self._text(cell, name) for cell, name in zip(row, self.header, strict=True)]
             for row in self.rows
         ]
 
-
-def _text(cell: Cell, column: str) -> str:
-    if not isinstance(cell, float):
-        return "-" if cell is None else str(cell)
-    return f"{cell:.2g}" if column in ("p", "p (Holm)") else f"{cell:.3f}"
+    def _text(self, cell: Cell, column: str) -> str:
+        if self.rounded or not isinstance(cell, float):
+            return "-" if cell is None else str(cell)
+        return f"{cell:.2g}" if column in ("p", "p (Holm)") else f"{cell:.3f}"
 
 
 def _ends(interval: Interval) -> list[Cell]:

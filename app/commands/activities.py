@@ -23,13 +23,14 @@ def register(commands: Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ...analysis import load_model
-    from ...analysis.method_figures import figure_format
-    from ...analysis.methods.meme_cnn.figure import save_activity_figure
+    from ...analysis.drawings import figure_format
+    from ...analysis.methods.meme_cnn.figure import activity_figure
     from ...sessions.disk import check_replaceable
 
     figure_format(arguments.figure)
     check_replaceable(arguments.figure, force=arguments.force)
     model = load_model(arguments.model)
     with progress_bar() as progress:
-        save_activity_figure(arguments.sessions, model, arguments.figure, arguments.layer, progress)
+        figure = activity_figure(arguments.sessions, model, arguments.layer, progress)
+    figure.save(arguments.figure)
     print(f"saved {printable(str(arguments.figure))}")

@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...sessions.disk import check_replaceable
-from ...sessions.errors import CabinlabError
 from ..terminal import Commands, positive_number, printable, progress_bar, warn
-from .study import add_outputs, print_report
+from .study import add_outputs, print_report, resumable, typed_settings
 
 if TYPE_CHECKING:
     from ...analysis.tables import Table
@@ -65,12 +64,8 @@ def _options(arguments: argparse.Namespace, output: Path | None, *names: str) ->
     for path in filter(None, (arguments.csv, output)):
         if not path.is_dir() or any(path.iterdir()):
             check_replaceable(path, force=arguments.force)
-    settings = {"channels": arguments.channels} if arguments.channels else {}
-    for word in arguments.set:
-        if "=" not in word:
-            raise CabinlabError(f"--set needs NAME=VALUE, not '{word}'.")
-        settings.update([word.split("=", 1)])
-    return {name: getattr(arguments, name) for name in ("layer", *names)} | {"settings": settings}
+    options = {name: getattr(arguments, name) for name in ("layer", *names)}
+    return options | {"settings": typed_settings(arguments)}
 
 
 def _grid(arguments: argparse.Namespace) -> None:
@@ -81,17 +76,15 @@ def _grid(arguments: argparse.Namespace) -> None:
     for name in ("features", "classifiers"):
         if text := getattr(arguments, name):
             options[name] = text.split(",")
-    with progress_bar() as progress:
+    with resumable() as progress:
         grid = entropy_grid(arguments.sessions, progress=progress, **options)
-    warnings = [f"Left out {name}: {reason}" for name, reason in grid.refused.items()]
-    warnings += [text for each in grid.cells.values() for text in each.warnings]
-    _report(arguments, grid.tables(), warnings)
+    _report(arguments, grid.tables(), grid.warnings)
     for key, evaluation in grid.cells.items() if arguments.out else ():
         evaluation.save(arguments.out / f"{'-'.join(key)}.json", force=True)
 
 
 def _distraction(arguments: argparse.Namespace) -> None:
-    from ...analysis.method_figures import save_trial_figure
+    from ...analysis.method_figures import trial_figure
     from ...analysis.methods.mse_bilstm.distraction import distraction_positions
 
     options = _options(arguments, arguments.figures, "label", "trial")
@@ -101,13 +94,14 @@ def _distraction(arguments: argparse.Namespace) -> None:
         for number, trial in enumerate(found.trials if arguments.figures else ()):
             progress(number / len(found.trials), "Drawing trials")
             name = f"{number + 1:03d}-{trial.session[:100]}.{arguments.format}"
-            save_trial_figure(trial, arguments.figures / name)
+            trial_figure(trial).save(arguments.figures / name)
     _report(arguments, found.tables(), found.warnings)
 
 
 def _scalp(arguments: argparse.Namespace) -> None:
     from ...analysis.band_maps import band_maps
-    from ...analysis.method_figures import figure_format, save_band_maps
+    from ...analysis.drawings import figure_format
+    from ...analysis.method_figures import band_map_figure
 
     if arguments.figure:
         figure_format(arguments.figure)
@@ -116,7 +110,7 @@ def _scalp(arguments: argparse.Namespace) -> None:
         maps = band_maps(arguments.sessions, progress=progress, **options)
     _report(arguments, maps.tables(), maps.warnings)
     if arguments.figure:
-        save_band_maps(maps, arguments.figure)
+        band_map_figure(maps).save(arguments.figure)
 
 
 def _report(

@@ -84,14 +84,19 @@ def add_outputs(parser: argparse.ArgumentParser) -> None:
     add_force(parser)
 
 
-def shared_options(arguments: argparse.Namespace) -> dict[str, Any]:
+def typed_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     settings = {"channels": arguments.channels} if arguments.channels else {}
     for word in arguments.set:
         name, equals, value = word.partition("=")
         if not equals:
             raise CabinlabError(f"--set needs NAME=VALUE, not '{word}'.")
         settings[name] = value
-    return {name: getattr(arguments, name) for name in _SHARED} | {"settings": settings}
+    return settings
+
+
+def shared_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    options = {name: getattr(arguments, name) for name in _SHARED}
+    return options | {"settings": typed_settings(arguments)}
 
 
 @contextlib.contextmanager

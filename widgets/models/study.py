@@ -24,6 +24,8 @@ from ...sessions.progress import Progress
 from ...sessions.session import find_sessions, open_session
 
 EVALUATIONS_FOLDER = "evaluations"
+# The file that now holds an evaluation, the evaluation, and why not, if it does not.
+Kept = tuple[Path, Evaluation, str]
 
 
 @dataclass(frozen=True)
@@ -127,8 +129,7 @@ class Design:
     per_person: bool = False
     shuffle_labels: bool = False
 
-    def evaluate(self, progress: Progress) -> tuple[Path, Evaluation, str]:
-        """The file that now holds the evaluation, the evaluation, and why not, if it does not."""
+    def evaluate(self, progress: Progress) -> Kept:
         evaluation = analysis.evaluate(
             self.sessions,
             self.method,
@@ -139,7 +140,10 @@ class Design:
             progress=progress,
             **self.options,
         )
-        path = unused_path(self.study / EVALUATIONS_FOLDER, self.method, ".json")
+        return self.keep(evaluation, self.method)
+
+    def keep(self, evaluation: Evaluation, name: str) -> Kept:
+        path = unused_path(self.study / EVALUATIONS_FOLDER, name, ".json")
         try:
             evaluation.save(path)
         except CabinlabError as error:
@@ -159,16 +163,23 @@ class Design:
 
     def command(self) -> str:
         """The `cabinlab evaluate` line that does the same."""
-        words = ["cabinlab", "evaluate", *map(str, self.sessions), "--method", self.method]
-        words.append("--classes")
-        for name, labels in self.classes.items():
-            words.append(name if list(labels) == [name] else f"{name}={'+'.join(labels)}")
-        for name, value in self.settings.items():
-            words += ["--set", f"{name}={value}"]
         flags = {"per-person": self.per_person, "shuffle-labels": self.shuffle_labels}
-        for name, value in {**self.options, **flags}.items():
-            if value is True:
-                words.append(f"--{name}")
-            elif value and (name, value) != ("jobs", 1):
-                words += [f"--{name}", str(value)]
-        return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+        chosen = {"method": self.method, "classes": self.classes, "settings": self.settings}
+        return command_line("evaluate", self.sessions, {**chosen, **self.options, **flags})
+
+
+def command_line(command: str, sessions: Sequence[Path], options: Mapping[str, Any]) -> str:
+    """`options` have the names and values that the Python call takes."""
+    words = ["cabinlab", command, *map(str, sessions)]
+    for name, value in options.items():
+        if name == "classes":
+            words.append("--classes")
+            words += [k if list(v) == [k] else f"{k}={'+'.join(v)}" for k, v in value.items()]
+        elif name == "settings":
+            words += [word for k, v in value.items() for word in ("--set", f"{k}={v}")]
+        elif value is True:
+            words.append(f"--{name}")
+        elif value and (name, value) != ("jobs", 1):
+            text = ",".join(value) if isinstance(value, list) else str(value)
+            words += [f"--{name.removesuffix('_s')}", text]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

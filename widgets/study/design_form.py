@@ -6,11 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import (
     QCheckBox,
-    QComboBox,
     QFormLayout,
     QHBoxLayout,
+    QHeaderView,
     QLineEdit,
     QSizePolicy,
     QSpinBox,
@@ -23,7 +24,7 @@ from ...analysis.settings import setting_text
 from ...sessions.errors import CabinlabError
 from ..models.study import Design, LabelRow, SessionRow, labels_of, layers_of
 from ..text import clock_text, plain_label, plain_tooltip
-from .tables import Grid
+from .tables import Grid, narrow_combo, refill
 
 _SPLITS = {
     "": "Strictest possible",
@@ -37,13 +38,6 @@ _SPLITS = {
 _FIRST_METHOD = "tangent-lr"
 
 
-def _combo() -> QComboBox:
-    combo = QComboBox()
-    combo.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    combo.setMinimumContentsLength(10)
-    return combo
-
-
 def _side_by_side(first: QWidget, second: QWidget) -> QHBoxLayout:
     row = QHBoxLayout()
     row.addWidget(first, 1)
@@ -52,6 +46,10 @@ def _side_by_side(first: QWidget, second: QWidget) -> QHBoxLayout:
 
 
 class DesignForm(QWidget):
+    """`labels_changed` carries the labels that the ticked sessions have in the chosen layer."""
+
+    labels_changed = Signal(list)
+
     def __init__(self) -> None:
         super().__init__()
         self._sessions: Sequence[SessionRow] = ()
@@ -69,8 +67,10 @@ class DesignForm(QWidget):
         self.settings.currentCellChanged.connect(self._explain)
 
     def _make_controls(self) -> None:
-        self.layer, self.method, self.split = _combo(), _combo(), _combo()
+        self.layer, self.method, self.split = map(narrow_combo, ("Labels", "Method", "Split"))
         self.classes = Grid("Classes", ("Label", "Class", "Count", "Time"))
+        # Shared with the label, which a long class name would otherwise squeeze out.
+        self.classes.horizontalHeader().setSectionResizeMode(1, QHeaderView.ResizeMode.Stretch)
         self.no_labels = plain_label(
             "No labels here. Mark spans while recording, or label them in Review.",
             "muted",
@@ -116,8 +116,6 @@ class DesignForm(QWidget):
         lower.addRow(self.calibrate)
         lower.addRow(_side_by_side(self.per_person, self.shuffle))
         lower.addRow("Run on", _side_by_side(self.scheduler, self.jobs))
-        self.method.setAccessibleName("Method")
-        self.split.setAccessibleName("Split")
         self.settings.setMinimumHeight(96)
         # The settings take whatever room is left.
         self.settings.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
@@ -125,12 +123,7 @@ class DesignForm(QWidget):
 
     def set_sessions(self, sessions: Sequence[SessionRow]) -> None:
         self._sessions = sessions
-        before = self.layer.currentData()
-        self.layer.clear()
-        self.layer.addItem("Events as recorded", "")
-        for layer in layers_of(sessions):
-            self.layer.addItem(layer, layer)
-        self.layer.setCurrentIndex(max(0, self.layer.findData(before)))
+        refill(self.layer, [("Events as recorded", ""), *((x, x) for x in layers_of(sessions))])
         self._show_labels()
 
     def set_methods(self, methods: Mapping[str, type[Method]]) -> None:
@@ -140,7 +133,7 @@ class DesignForm(QWidget):
             self.method.addItems(list(methods))
             self.method.setCurrentText(_FIRST_METHOD)
 
-    def design(self, study: Path) -> Design:
+    def design(self, study: Path, needs_classes: bool = True) -> Design:
         """What is chosen now. Raises with what is still missing."""
         classes: dict[str, list[str]] = {}
         for row, each in enumerate(self._labels):
@@ -149,7 +142,7 @@ class DesignForm(QWidget):
                 classes.setdefault(name, []).append(each.label)
         if not self._sessions:
             raise CabinlabError("Tick at least one session.")
-        if not classes:
+        if needs_classes and not classes:
             raise CabinlabError("Tick the labels that are to be the classes.")
         options = {
             "layer": self.layer.currentData(),
@@ -183,6 +176,7 @@ class DesignForm(QWidget):
         self.classes.fit_height(5, 2)
         self.classes.setVisible(bool(rows))
         self.no_labels.setVisible(not rows)
+        self.labels_changed.emit([each.label for each in self._labels])
 
     def _keep_classes(self) -> None:
         for row, each in enumerate(self._labels):

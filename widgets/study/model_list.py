@@ -19,7 +19,7 @@ class ModelList(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self._cards: list[Card] = []
+        self.cards: list[Card] = []
         self.list = Grid("Models", ("Model", "Method", "Balanced accuracy"))
         self.card = QTextBrowser()
         self.card.setPlaceholderText("No models yet. Press Train to make one.")
@@ -41,8 +41,8 @@ class ModelList(QWidget):
 
     def set_models(self, cards: Sequence[Card], select: Path | None = None) -> None:
         if select is None and self.list.currentRow() >= 0:
-            select = self._cards[self.list.currentRow()].path
-        self._cards = list(cards)
+            select = self.cards[self.list.currentRow()].path
+        self.cards = list(cards)
         rows = [
             (
                 card.name + " (simulated)" * card.simulated,
@@ -57,9 +57,7 @@ class ModelList(QWidget):
         self._show_card()
 
     def add(self, card: Card) -> None:
-        self.set_models(
-            [*(each for each in self._cards if each.path != card.path), card], card.path
-        )
+        self.set_models([*(each for each in self.cards if each.path != card.path), card], card.path)
 
     def _show_card(self) -> None:
         row = self.list.currentRow()
@@ -67,7 +65,7 @@ class ModelList(QWidget):
         if row < 0:
             self.card.clear()
             return
-        facts = [*self._cards[row].facts(), ("Folder", str(self._cards[row].path))]
+        facts = [*self.cards[row].facts(), ("Folder", str(self.cards[row].path))]
         cells = (
             f"<tr><th align=left><nobr>{k}</nobr></th><td>{html.escape(v)}</td></tr>"
             for k, v in facts
@@ -75,4 +73,4 @@ class ModelList(QWidget):
         self.card.setHtml(f"<table cellpadding=3>{''.join(cells)}</table>")
 
     def _run_live(self) -> None:
-        self.run_live.emit(self._cards[self.list.currentRow()].path)
+        self.run_live.emit(self.cards[self.list.currentRow()].path)

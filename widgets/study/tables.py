@@ -1,11 +1,11 @@
-"""The table widgets of the Study workspace."""
+"""The tables and lists of the Study workspace."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
+from PySide6.QtWidgets import QComboBox, QHeaderView, QTableWidget, QTableWidgetItem
 
 from ..text import plain_tooltip
 
@@ -76,3 +76,21 @@ class Grid(QTableWidget):
 
 def _state(ticked: bool) -> Qt.CheckState:
     return Qt.CheckState.Checked if ticked else Qt.CheckState.Unchecked
+
+
+def narrow_combo(name: str) -> QComboBox:
+    """One that a long item does not widen."""
+    combo = QComboBox()
+    combo.setAccessibleName(name)
+    combo.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    combo.setMinimumContentsLength(10)
+    return combo
+
+
+def refill(combo: QComboBox, items: Sequence[tuple[str, str]]) -> None:
+    """Offer these (text, value) pairs. The value chosen stays so if it is among them."""
+    before = combo.currentData()
+    combo.clear()
+    for text, value in items:
+        combo.addItem(text, value)
+    combo.setCurrentIndex(max(0, combo.findData(before)))

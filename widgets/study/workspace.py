@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,13 +24,15 @@ from PySide6.QtWidgets import (
 )
 
 from ...analysis.cards import Card
-from ...analysis.evaluations import Evaluation
+from ...analysis.contract import Method
 from ...sessions.errors import CabinlabError
 from ...sessions.progress import Progress
 from ..jobs import Job
-from ..models.study import Design, Study, read_study
+from ..models.study import EVALUATIONS_FOLDER, Design, Kept, Study, read_study
+from ..models.study_analyses import Findings
 from ..text import plain_label, plain_tooltip
 from ..theme import set_role
+from .analyses import AnalysesView
 from .design_form import DesignForm
 from .model_list import ModelList
 from .results import ResultsView
@@ -48,11 +50,12 @@ class StudyWorkspace(QWidget):
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self._folder = Path()
+        self._methods: Mapping[str, type[Method]] = {}
         self._reading: Job | None = None
         self._job: Job | None = None
         self._again: Callable[[], None] = lambda: None
         self.sessions, self.form = SessionList(), DesignForm()
-        self.results, self.models = ResultsView(), ModelList()
+        self.results, self.models, self.analyses = ResultsView(), ModelList(), AnalysesView()
         self.evaluate_button, self.train_button = QPushButton("Evaluate"), QPushButton("Train")
         self.model_name = QLineEdit(placeholderText="name of the model")
         self.copy_button = QPushButton("Copy command")
@@ -73,18 +76,21 @@ class StudyWorkspace(QWidget):
 
         if self._reading:
             self._reading.cancel()
-        self._folder = path
+        if path != self._folder:
+            self.analyses.forget()
+        self._folder = self.analyses.pages.save_folder = path
+        self.results.pages.save_folder = path / EVALUATIONS_FOLDER
         self._reading = job = Job(partial(read_study, path), self)
         job.done.connect(show)
         job.failed.connect(self._report_problem)
 
     @property
     def busy(self) -> bool:
-        """Whether a training or evaluation is running."""
+        """Whether a training, evaluation or analysis is running."""
         return self._job is not None and self._job.running
 
     def cancel(self) -> None:
-        """Stop a running training or evaluation, which the user can then resume."""
+        """Stop the running job, which the user can then resume."""
         if self._job and self.busy:
             self._job.cancel()
             self.cancel_button.setEnabled(False)
@@ -93,6 +99,7 @@ class StudyWorkspace(QWidget):
     def _lay_out(self) -> None:
         self.tabs.addTab(self.results, "Evaluations")
         self.tabs.addTab(self.models, "Models")
+        self.tabs.addTab(self.analyses, "Analyses")
         splitter = QSplitter(childrenCollapsible=False, handleWidth=10)
         for widget in (self.sessions, self._design_column(), self.tabs):
             splitter.addWidget(widget)
@@ -138,18 +145,25 @@ class StudyWorkspace(QWidget):
         self.sessions.opened.connect(self.open_session)
         self.sessions.report_button.clicked.connect(self._write_report)
         self.models.run_live.connect(self.run_live)
-        self.results.reported.connect(self._report)
+        self.form.labels_changed.connect(self.analyses.set_labels)
+        self.results.pages.reported.connect(self._report)
+        self.analyses.pages.reported.connect(self._report)
+        self.analyses.choice.activated.connect(self._show_analysis_method)
+        self.analyses.run_button.clicked.connect(lambda: self._with_analysis(self._analyse))
+        self.analyses.copy_button.clicked.connect(lambda: self._with_analysis(self._copy_analysis))
         self.evaluate_button.clicked.connect(lambda: self._with_design(self._evaluate))
         self.train_button.clicked.connect(lambda: self._with_design(self._train))
-        self.copy_button.clicked.connect(lambda: self._with_design(self._copy))
+        self.copy_button.clicked.connect(lambda: self._with_design(self._copy_evaluation))
         self.cancel_button.clicked.connect(self.cancel)
         self.resume_button.clicked.connect(lambda: self._again())
 
     def _show_study(self, study: Study) -> None:
+        self._methods = study.methods
         self.form.set_methods(study.methods)
         self.sessions.set_sessions(study.sessions)
         self.results.set_evaluations(study.evaluations)
         self.models.set_models(study.models)
+        self.analyses.offer(study.methods, study.models)
         if study.problems:
             more = f" ({len(study.problems) - 1} more in the tooltip)" * (len(study.problems) > 1)
             self._report_problem(f"Left out: {study.problems[0]}{more}")
@@ -162,16 +176,23 @@ class StudyWorkspace(QWidget):
 
         ReportDialog(self, self._folder, [row.path for row in self.sessions.chosen()]).show()
 
-    def _with_design(self, action: Callable[[Design], None]) -> None:
+    def _with_design(self, action: Callable[[Design], None], needs_classes: bool = True) -> None:
         try:
-            design = self.form.design(self._folder)
+            action(self.form.design(self._folder, needs_classes))
         except CabinlabError as error:
             self._report_problem(str(error))
-        else:
-            action(design)
+
+    def _show_analysis_method(self) -> None:
+        """So that no setting that an analysis uses is out of sight."""
+        if "settings" in self.analyses.analysis.shared:
+            self.form.method.setCurrentText(self.analyses.analysis.method)
+
+    def _with_analysis(self, action: Callable[[Design], None]) -> None:
+        self._show_analysis_method()
+        self._with_design(action, "classes" in self.analyses.analysis.shared)
 
     def _evaluate(self, design: Design) -> None:
-        def show(outcome: tuple[Path, Evaluation, str]) -> None:
+        def show(outcome: Kept) -> None:
             path, evaluation, problem = outcome
             self.results.add(path, evaluation)
             self.tabs.setCurrentWidget(self.results)
@@ -182,13 +203,31 @@ class StudyWorkspace(QWidget):
     def _train(self, design: Design) -> None:
         def show(card: Card) -> None:
             self.models.add(card)
+            self.analyses.offer(self._methods, self.models.cards)
             self.tabs.setCurrentWidget(self.models)
             self._report(f"Saved as {card.path}")
 
         self._start(partial(design.train, self.model_name.text().strip()), show)
 
-    def _copy(self, design: Design) -> None:
-        QApplication.clipboard().setText(design.command())
+    def _analyse(self, design: Design) -> None:
+        def show(findings: Findings) -> None:
+            for path, evaluation, _ in findings.evaluations:
+                self.results.add(path, evaluation)
+            self.analyses.set_findings(analysis, findings)
+            self.tabs.setCurrentWidget(self.analyses)
+            self._report(f"{analysis.title}: done, on {len(design.sessions)} session(s).")
+
+        analysis = self.analyses.analysis
+        self._start(partial(analysis.run, design, self.analyses.options()), show)
+
+    def _copy_evaluation(self, design: Design) -> None:
+        self._copy(design.command())
+
+    def _copy_analysis(self, design: Design) -> None:
+        self._copy(self.analyses.analysis.command_line(design, self.analyses.options()))
+
+    def _copy(self, command: str) -> None:
+        QApplication.clipboard().setText(command)
         self._report("The command is on the clipboard.")
 
     def _start(self, work: Callable[[Progress], Any], show: Callable[[Any], None]) -> None:
@@ -213,8 +252,8 @@ class StudyWorkspace(QWidget):
         self._report("Stopped. Finished features and folds are kept, also for a later day.")
 
     def _set_running(self, running: bool) -> None:
-        self.evaluate_button.setEnabled(not running)
-        self.train_button.setEnabled(not running)
+        for button in (self.evaluate_button, self.train_button, self.analyses.run_button):
+            button.setEnabled(not running)
         self.progress.setVisible(running)
         self.cancel_button.setVisible(running)
         self.cancel_button.setEnabled(True)

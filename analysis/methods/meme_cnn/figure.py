@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ....sessions.errors import CabinlabError
 from ....sessions.progress import Progress
 from ...dataset import Sessions, load_dataset
-from ...method_figures import saved_figure
+from ...drawings import Drawing
 from ...model import Model
 from ...tracks import Training
 from .method import MemeCnn
@@ -24,9 +24,7 @@ def principal_components(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return (left * sizes)[:, :2], (sizes**2 / (sizes**2).sum())[:2]
 
 
-def save_activity_figure(
-    sessions: Sessions, model: Model, path: Path, layer: str, progress: Progress
-) -> None:
+def activity_figure(sessions: Sessions, model: Model, layer: str, progress: Progress) -> Drawing:
     if not isinstance(trained := model.method, MemeCnn):
         raise CabinlabError(
             f"{model.info.name} is a {model.info.method} model, not a meme-cnn one."
@@ -41,7 +39,8 @@ def save_activity_figure(
     seen = set(examples.participants) & set(model.card.training["participants"])
     who = "includes people it was trained on" if seen else "people it was not trained on"
     simulated = dataset.simulated or model.info.simulated
-    with saved_figure(path, (12, 5), model.info.name, simulated) as figure:
+
+    def draw(figure: Any) -> None:
         axes = figure.subplot_mosaic("lp;ap", width_ratios=(1, 1.3))
         passes = np.arange(1, len(trained.curves) + 1)
         for column, (key, name) in enumerate((("l", "Loss"), ("a", "Accuracy"))):
@@ -52,13 +51,15 @@ def save_activity_figure(
             )
             axes[key].axvline(trained.best_pass, color="grey", linewidth=0.8, label="pass kept")
             axes[key].set(ylabel=name, xlabel="Pass")
-        axes["l"].legend()
+        axes["l"].legend(loc="lower left", bbox_to_anchor=(-0.2, 1))
         for index, name in enumerate(reader.classes):
             style = {"color": _COLOURS[index % 4], "marker": _MARKERS[index // 4 % len(_MARKERS)]}
             axes["p"].scatter(*points[examples.y == index].T, s=22, label=f" {name}", **style)
         axes["p"].legend(loc="upper left", bbox_to_anchor=(1, 1))
         axes["p"].set(
-            title=f"Class scores of each activity ({who})",
+            title=f"Class scores of each activity\n({who})",
             xlabel=f"Principal component 1 ({shares[0]:.0%})",
             ylabel=f"Principal component 2 ({shares[1]:.0%})",
         )
+
+    return Drawing(model.info.name, (12, 5), simulated, draw)

@@ -69,6 +69,8 @@ def test_scalp_maps_show_a_rise_where_it_is(qtbot):
     display = shown(qtbot, model("hybrid-cnn-lstm"))
     for second in range(70):
         display.add(estimate(log__power__alpha=[1, 3, 1 + (second > 62), 1]), second)
+        if second == 30:  # one unknown value must not spoil the running means
+            display.add(estimate(log__power__alpha=[1, 3, float("nan"), 1]), second)
     assert display.bands == ["alpha"]
     assert display.change_db[0] == pytest.approx([0, 0, 8.6, 0], abs=0.3)
     image = display.grab().toImage()

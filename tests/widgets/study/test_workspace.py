@@ -4,62 +4,20 @@ import shlex
 import threading
 
 import pytest
-from PySide6.QtCore import QPoint, Qt
 from PySide6.QtGui import QImage
-from PySide6.QtWidgets import QApplication, QFileDialog
+from PySide6.QtWidgets import QApplication
 
 from cabinlab import analysis
 from cabinlab.analysis.methods.tangent_lr import TangentLr
 from cabinlab.widgets.report import ReportDialog
 from cabinlab.widgets.study.calibration import CalibrationDialog
-from cabinlab.widgets.study.workspace import StudyWorkspace
 from tests.analysis.studies import eeg, eeg_session, make_study
-
-LEFT = Qt.MouseButton.LeftButton
-PATIENCE_MS = 60_000
+from tests.widgets.study.driving import LEFT, PATIENCE_MS, click_tick, opened, run, save_as, type_in
 
 
 @pytest.fixture
 def study(tmp_path):
     return make_study(tmp_path / "study", people=3)
-
-
-def opened(qtbot, folder):
-    workspace = StudyWorkspace()
-    qtbot.addWidget(workspace)
-    workspace.resize(1366, 690)
-    workspace.show()
-    workspace.set_study_folder(folder)
-    qtbot.waitUntil(lambda: workspace.form.method.count() > 0, timeout=PATIENCE_MS)
-    return workspace
-
-
-def run(qtbot, workspace, button):
-    qtbot.mouseClick(button, LEFT)
-    qtbot.waitUntil(lambda: not workspace.busy, timeout=PATIENCE_MS)
-
-
-def click_tick(qtbot, grid, row):
-    box = grid.visualItemRect(grid.cell(row, 0))
-    qtbot.mouseClick(grid.viewport(), LEFT, pos=QPoint(box.left() + 9, box.center().y()))
-
-
-def type_in(qtbot, grid, row, column, text):
-    grid.setCurrentCell(row, column)
-    qtbot.keyClick(grid, Qt.Key.Key_F2)
-    editor = grid.indexWidget(grid.currentIndex())
-    qtbot.keyClicks(editor, text)
-    qtbot.keyClick(editor, Qt.Key.Key_Return)
-    qtbot.waitUntil(lambda: grid.cell(row, column).text() == text)
-
-
-def save_as(qtbot, view, button, path):
-    qtbot.mouseClick(button, LEFT)
-    (dialog,) = (each for each in view.findChildren(QFileDialog) if each.isVisible())
-    assert not dialog.isModal()
-    dialog.fileSelected.emit(str(path))
-    dialog.close()
-    return path
 
 
 def test_an_empty_study_says_what_to_do(qtbot, tmp_path):
@@ -76,31 +34,36 @@ def test_evaluate_compare_and_save(qtbot, study, tmp_path):
     workspace = opened(qtbot, study)
     results = workspace.results
     run(qtbot, workspace, workspace.evaluate_button)
-    assert [results.table.cell(row, 0).text() for row in range(3)] == [
+    assert [results.pages.table.cell(row, 0).text() for row in range(3)] == [
         "tangent-lr",
         "simple baseline",
         "chance",
     ]
-    for tab in range(results.tabs.count()):
-        qtbot.mouseClick(results.tabs, LEFT, pos=results.tabs.tabRect(tab).center())
-        assert results.table.rowCount() >= 2 and not workspace.grab().isNull()
+    for tab in range(results.pages.tabs.count()):
+        qtbot.mouseClick(results.pages.tabs, LEFT, pos=results.pages.tabs.tabRect(tab).center())
+        assert results.pages.table.rowCount() >= 2 and not workspace.grab().isNull()
     qtbot.keyClicks(workspace.form.method, "psd")
     run(qtbot, workspace, workspace.evaluate_button)
 
     results = opened(qtbot, study).results
     click_tick(qtbot, results.list, 0)
     click_tick(qtbot, results.list, 1)
-    qtbot.waitUntil(lambda: "Paired" in results.tabs.tabText(0), timeout=PATIENCE_MS)
-    assert {results.table.cell(0, n).text() for n in range(3)} == {"psd-svm", "tangent-lr", "3"}
+    qtbot.waitUntil(lambda: "Paired" in results.pages.tabs.tabText(0), timeout=PATIENCE_MS)
+    assert {results.pages.table.cell(0, n).text() for n in range(3)} == {
+        "psd-svm",
+        "tangent-lr",
+        "3",
+    }
     saved = {
-        suffix: save_as(qtbot, results, results.figure_button, tmp_path / f"figure.{suffix}")
+        suffix: save_as(qtbot, results, results.pages.figure_button, tmp_path / f"figure.{suffix}")
         for suffix in ("png", "svg", "pdf")
     }
     assert QImage(str(saved["png"])).width() == 2160
     assert "on unseen people" in saved["svg"].read_text("utf-8")
     assert saved["pdf"].read_bytes().startswith(b"%PDF")
     assert (
-        "p (Holm)" in save_as(qtbot, results, results.tables_button, tmp_path / "t.csv").read_text()
+        "p (Holm)"
+        in save_as(qtbot, results, results.pages.tables_button, tmp_path / "t.csv").read_text()
     )
 
 
