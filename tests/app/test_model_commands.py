@@ -1,6 +1,9 @@
 import csv
 import io
 import json
+import os
+import subprocess
+import sys
 
 import pytest
 
@@ -45,6 +48,18 @@ def test_evaluate_and_compare(cli, study, tmp_path):
     assert code == 0 and "Wilcoxon" in output and "under 6 people" in output
     saved.write_text(json.dumps(found | {"per_person": 3}))
     assert "is not an evaluation" in cli("compare", tmp_path / "psd-svm.json", saved)[2]
+
+
+def test_files_are_saved_though_nobody_reads_the_output(study, tmp_path):
+    out, tables = tmp_path / "e.json", tmp_path / "e.csv"
+    words = ["evaluate", study, "--method", "psd-svm", "--out", out, "--csv", tables]
+    reader, writer = os.pipe()
+    os.close(reader)  # as `head` does
+    command = [sys.executable, "-Pu", "-m", "cabinlab.app", *words]
+    code = subprocess.run(command, stdout=writer, stderr=writer, check=False).returncode
+    os.close(writer)
+    assert code == 0 and json.loads(out.read_text("utf-8"))["balanced_accuracy"] > 0.9
+    assert "simple baseline" in tables.read_text("utf-8")
 
 
 def test_tables_keep_labels_as_text(cli, tmp_path):
