@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 import json
+import sys
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -44,6 +46,11 @@ def register(commands: Commands) -> None:
         metavar="S",
         help="how long the annotators watched (default: the session, or up to the last label)",
     )
+    parser.add_argument(
+        "--consensus",
+        action="store_true",
+        help="with one session or clip: add the events that all agree on to its consensus layer",
+    )
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.set_defaults(run=run)
 
@@ -52,16 +59,33 @@ def run(arguments: argparse.Namespace) -> None:
     from ...analysis.agreement import agree
 
     sources: list[Path] = arguments.sources
+    if arguments.consensus and len(sources) > 1:
+        raise CabinlabError("--consensus needs one session or clip, to keep the layer in.")
     layers, duration_s = _all_layers(sources[0]) if len(sources) == 1 else _named_layers(sources)
     result = agree(
         layers, tolerance_s=arguments.tolerance, duration_s=arguments.duration or duration_s
     )
     if arguments.duration and result.span_s[1] > arguments.duration + 1e-6:
         warn(f"labels run past --duration, so kappa covers up to {result.span_s[1]:g} s")
+    if arguments.consensus:
+        print(_add_to_consensus(sources[0], result), file=sys.stderr)
     if arguments.json:
         print(json.dumps(result.to_json(), indent=2))
     else:
         _print(result)
+
+
+def _add_to_consensus(path: Path, result: Agreement) -> str:
+    from ...sessions.layers import CONSENSUS
+    from ...sessions.schemes import Scheme
+    from ...sessions.subject import open_subject
+    from ...widgets.models.review import Review
+    from ...widgets.models.review_consensus import add_agreed
+
+    with closing(Review(open_subject(path), CONSENSUS, Scheme(CONSENSUS), blind=False)) as review:
+        news = add_agreed(review, result)
+        unsettled = sum(item.key not in review.editor.settled for item in result.disagreements)
+    return f"{news}. Disagreements left to settle in Review: {unsettled}."
 
 
 def _all_layers(path: Path) -> tuple[dict[str, list[Label]], float]:

@@ -10,7 +10,7 @@ from cabinlab.analysis.agreement import agree
 from cabinlab.analysis.agreement_items import match_onsets
 from cabinlab.sessions import CabinlabError
 from cabinlab.sessions.labels import Label, bad_mark
-from cabinlab.sessions.layers import write_layer
+from cabinlab.sessions.layers import read_layer, write_layer
 from tests.helpers import stream_info, write_session
 
 GRID_S = (np.arange(2000) + 0.5) / 10
@@ -129,3 +129,17 @@ def test_command_on_layers_covers_the_whole_session(tmp_path, cli):
     everyone = json.loads(cli("agree", folder, "--json")[1])
     assert (everyone["annotators"], len(everyone["pairs"])) == (list(layers), 3)
     assert everyone["method"].startswith("Fleiss")
+
+
+def test_the_command_builds_the_consensus_once_and_keeps_what_is_there(tmp_path, cli):
+    folder = write_session(tmp_path / "s", [(stream_info(), np.zeros((3001, 2)))])
+    a = write_layer(folder, "a", [Label(5.0, 2.0, "hazard"), Label(20.0, 2.0, "hazard")])
+    b = write_layer(folder, "b", [Label(5.2, 2.0, "hazard")])
+    write_layer(folder, "consensus", [Label(1.0, 1.0, "mine")])
+    for added in (1, 0):
+        code, out, said = cli("agree", folder, "--consensus", "--json")
+        assert (code, json.loads(out)["matched"]) == (0, 1)
+        assert said.startswith(f"Added {added} agreed") and said.endswith("in Review: 1.\n")
+        found = [(each.label, each.onset_s) for each in read_layer(folder, "consensus")]
+        assert found == [("mine", 1), ("hazard", pytest.approx(5.1))]
+    assert "needs one session" in cli("agree", a, b, "--consensus")[2]
