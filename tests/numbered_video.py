@@ -30,15 +30,17 @@ def uneven_times(count, seed=0):
     return (np.cumsum(steps_ms) - steps_ms[0]) / 1000
 
 
-def write_video(path, time_s, codec="libx264", options=B_FRAMES, tick=Fraction(1, 1000)):
+def write_video(
+    path, time_s, codec="libx264", options=B_FRAMES, tick=Fraction(1, 1000), picture=numbered_frame
+):
     path.parent.mkdir(parents=True, exist_ok=True)
     with av.open(str(path), "w") as container:
         stream = container.add_stream(codec, 25, dict(options))
-        stream.width, stream.height = 160, 96
+        stream.height, stream.width = picture(0).shape[:2]
         stream.pix_fmt = "yuvj420p" if codec == "mjpeg" else "yuv420p"
         stream.codec_context.time_base = tick
         for number, each_s in enumerate(time_s):
-            frame = av.VideoFrame.from_ndarray(numbered_frame(number), format="rgb24")
+            frame = av.VideoFrame.from_ndarray(picture(number), format="rgb24")
             frame.pts, frame.time_base = round(each_s / tick), tick
             container.mux(stream.encode(frame))
         container.mux(stream.encode(None))

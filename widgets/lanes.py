@@ -111,8 +111,7 @@ def paint_gutters(painter: QPainter, whole: QRect, lanes: Sequence[Lane]) -> Non
             painter.setPen(QColor(theme.muted))
             painter.drawLine(QLineF(bar_x, top + 1, bar_x, top + lane_height - 1))
             room = SCALE_WIDTH - 9
-            text = metrics.elidedText(
-                f"{lane.span:g} {lane.unit}", Qt.TextElideMode.ElideRight, room
-            )
+            text = f"{lane.span:g} {'' if lane.unit == 'ratio' else lane.unit}"
+            text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, room)
             painter.drawText(QRectF(bar_x + 4, row.top(), room, row.height()), _LEFT, text)
     painter.restore()

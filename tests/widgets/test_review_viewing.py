@@ -17,7 +17,7 @@ from cabinlab.sessions.results import save_result
 from cabinlab.sessions.table_labels import read_label_csv, write_label_csv
 from cabinlab.widgets.review import tier_painting
 from tests.helpers import stream_info, write_session
-from tests.numbered_video import number_shown, uneven_times, write_video
+from tests.numbered_video import camera, number_shown, uneven_times, write_video
 from tests.widgets.review_helpers import FRAMES_S, desk, make_session, pixels_of
 
 __all__ = ["desk"]
@@ -238,7 +238,7 @@ def test_settling_disagreements_builds_the_consensus(desk, session):
 
     desk.open(session)
     panel = compare()
-    assert "1 events match, 2 and 1 do not" in panel.figures.text()
+    assert "matched: 1, unmatched: 2 and 1" in panel.figures.text()
     assert desk.number() == (FRAMES_S <= 6).sum() - 1
     desk.press("Alt+2")
     assert desk.playhead.time_s == 12
@@ -322,3 +322,14 @@ def test_resting_the_pointer_tells_a_sample_or_a_label_as_plain_text(desk, sessi
     value = desk.review.subject.session.streams["EEG"].data[row, 0]
     assert f": {value:.6g} µV" in tip(traces, QPoint(300, 5))
     QToolTip.hideText()
+
+
+def test_a_session_opens_on_its_first_picture_with_the_eeg_on_top(desk, tmp_path):
+    signals = [stream_info("Car", type="Vehicle"), stream_info("Arm", type="PPG"), stream_info()]
+    streams = [(info, np.zeros((500, 2))) for info in signals]
+    frames_s = 0.03 + np.arange(50) / 25
+    folder = write_session(tmp_path / "s", [*streams, camera("Road", frames_s)])
+    write_video(folder / "video" / "Road.mkv", frames_s)
+    desk.open(folder)
+    assert desk.review.track_at(desk.playhead.time_s).frame_at(desk.playhead.time_s) == 0
+    assert list(desk.review.traces.traces) == ["EEG", "Arm", "Car"]

@@ -26,6 +26,7 @@ from .review_traces import Channel, Traces
 _STEP_WITHOUT_VIDEO_S = 0.04
 # While playing, a picture older than this is left over from before a jump.
 _MAX_PICTURE_LAG_S = 1.0
+_CAMERA_START_S = 0.25
 _ONSET = attrgetter("onset_s")
 
 
@@ -40,6 +41,7 @@ class Review:
         self.subject, self.scheme, self.blind = subject, scheme, blind
         self.listeners: list[Callable[[str], None]] = []
         self.playhead = Playhead(*self._limits_s(), self.notify)
+        self.playhead.seek(self._first_picture_s(), follow=False)
         self.traces = Traces(subject.session)
         self.main_video = ""
         self.rows_on_screen: dict[str, int] = {}
@@ -177,6 +179,11 @@ class Review:
 
     def _stamp_attachments(self) -> list[object]:
         return [(path, file_stamp(path)) for path in attachment_files(self.subject.folder)]
+
+    def _first_picture_s(self) -> float:
+        """A camera's first frame comes just after Record; opening at 0 would show no picture."""
+        starts_s = (float(each.time_s[0]) for each in self.subject.tracks)
+        return max([0.0, *(each for each in starts_s if each < _CAMERA_START_S)])
 
     def _limits_s(self) -> tuple[float, float]:
         tracks = self.subject.tracks

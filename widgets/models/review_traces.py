@@ -11,12 +11,13 @@ import numpy as np
 
 from ...analysis.face.streams import WIDE_TYPES
 from ...sessions.progress import Progress, no_progress
-from ...sessions.session import Session, open_session
+from ...sessions.session import Session, Stream, open_session
 from ...sessions.stimuli import is_stimulus
 from ...sessions.summaries import Trace
 from .columns import column_extremes, round_up
 
 _MOST_DOTS = 60
+_FIRST_TYPES = ("EEG", "EOG")
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,15 @@ class Picture:
     waiting: bool
 
 
+def _place(stream: Stream) -> tuple[int, str]:
+    kind = stream.info.type
+    return _FIRST_TYPES.index(kind) if kind in _FIRST_TYPES else len(_FIRST_TYPES), stream.id
+
+
 class Traces:
     def __init__(self, session: Session | None) -> None:
-        streams = session.streams.values() if session else ()
+        # A recording holds its streams as they happened to connect, which differs by session.
+        streams = sorted(session.streams.values(), key=_place) if session else ()
         self.traces = {
             stream.id: Trace(session, stream)
             for stream in streams

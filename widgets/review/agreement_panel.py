@@ -43,8 +43,8 @@ def summary(result: Agreement) -> str:
     for pair in result.pairs:
         onsets = pair.onset_summary_s
         lines.append(
-            f"{pair.a} and {pair.b}: kappa {_number(pair.kappa)}; {pair.matched} events match, "
-            f"{pair.only_a} and {pair.only_b} do not"
+            f"{pair.a} and {pair.b}: kappa {_number(pair.kappa)}; events matched: {pair.matched}, "
+            f"unmatched: {pair.only_a} and {pair.only_b}"
             + (f"; onsets {onsets['mean_absolute']:.2f} s apart on average." if onsets else ".")
         )
     return "\n".join(lines)
@@ -84,7 +84,9 @@ class AgreementPanel(QWidget):
         self.model = _ItemModel(self._decision)
         self.table = compact_table("Disagreements", self.model)
         self.table.setSelectionMode(QTableView.SelectionMode.SingleSelection)
-        for column, width in enumerate((58, 98, 138, 50)):
+        self.table.setWordWrap(True)  # a cell often holds two names
+        self.table.verticalHeader().setDefaultSectionSize(34)
+        for column, width in enumerate((58, 116, 102, 50)):
             self.table.setColumnWidth(column, width)
         self.table.selectionModel().currentRowChanged.connect(self._open_item)
         self.table.clicked.connect(self._open_item)

@@ -98,12 +98,14 @@ class TierView(TimeView):
         name = tier.name
         if source.result:
             name = "simulated" if source.result.model.simulated else ""
-        used = min(painter.fontMetrics().horizontalAdvance(name) + 6, 80) if first else box.width()
+        title = f"clip: {source.name}" if source.kind is Kind.CARRIED else source.name
+        width_of = painter.fontMetrics().horizontalAdvance
+        room = max(80, box.width() - width_of(title) - 2)
+        used = min(width_of(name) + 6, room) if first else box.width()
         painter.setPen(QColor(theme.warning if source.result else theme.muted))
         write(painter, box.adjusted(box.width() - used, 0, 0, 0), name, RIGHT)
         if first:
             painter.setPen(QColor(theme.text))
-            title = f"clip: {source.name}" if source.kind is Kind.CARRIED else source.name
             write(painter, box.adjusted(0, 0, -used, 0), title)
 
     def _paint_curve(self, painter: QPainter, result: Result, top: int) -> None:
