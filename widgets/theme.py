@@ -107,6 +107,17 @@ def apply_theme(app: QApplication, name: str) -> None:
         [role="primary"]:disabled, [role="danger"]:disabled {{
             background: {c.line}; color: {c.muted};
         }}
+        QTabBar[role="workspaces"]::tab {{
+            padding: 5px 12px; border-bottom: 3px solid transparent;
+        }}
+        QTabBar[role="workspaces"]::tab:hover {{ background: {c.panel}; }}
+        QTabBar[role="workspaces"]::tab:selected {{
+            background: {c.panel}; border-bottom-color: {c.accent};
+        }}
+        QTabBar[role="workspaces"]::tab:disabled {{ color: {c.muted}; }}
+        QMenu {{ background: {c.panel}; border: 1px solid {c.muted}; }}
+        QMenu::item:selected {{ background: {c.accent}; color: {c.on_colour}; }}
+        QMenu::item:disabled {{ color: {c.muted}; background: transparent; }}
         QMenuBar::item {{ padding: 6px 10px; }}
         QMenuBar::item:selected {{ background: {c.line}; }}
         QCheckBox::indicator:unchecked, QAbstractItemView::indicator:unchecked {{

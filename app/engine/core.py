@@ -123,6 +123,7 @@ class Engine:
         if self.recording and not self.recording.end:
             self.recording.end = End(time_s or clock_s(), reason)
             self.marks.end(self.recording.end.clock_s)
+            self.tell(Message("stopped", {"clock_s": self.recording.end.clock_s}))
             self.check()
 
     def close(self) -> None:

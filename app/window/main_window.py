@@ -19,7 +19,7 @@ from PySide6.QtWidgets import (
 from ...sessions.records import Message
 from ...sessions.recovery import needs_recovery
 from ...widgets.notices import Notices
-from ...widgets.theme import THEMES, apply_theme
+from ...widgets.theme import THEMES, apply_theme, set_role
 from ..engine.keeper import EngineKeeper
 from .file_menu import FileMenu
 from .preferences import Preferences, default_study
@@ -46,6 +46,7 @@ class MainWindow(QMainWindow):
         self._set_theme(self.preferences.theme)
         self.notices = Notices()
         self.tabs = QTabBar(drawBase=False, expanding=False)
+        set_role(self.tabs, "workspaces")
         self._stack = QStackedWidget()
         self._offers = RecoveryOffers(self.notices, self.review)
         self.file_menu = FileMenu(self)
@@ -117,7 +118,7 @@ class MainWindow(QMainWindow):
         themes = QActionGroup(self)
         for name in THEMES:
             action = menu.addAction(
-                f"{name.capitalize()} theme", lambda name=name: self._set_theme(name)
+                f"{name.capitalize()} theme", lambda name=name: self._choose_theme(name)
             )
             action.setCheckable(True)
             action.setChecked(name == self.preferences.theme)
@@ -204,6 +205,10 @@ class MainWindow(QMainWindow):
     def _leave(self) -> None:
         self._leaving = True
         self.close()
+
+    def _choose_theme(self, name: str) -> None:
+        self._set_theme(name)
+        self._remember()
 
     def _set_theme(self, name: str) -> None:
         self.preferences.theme = name if name in THEMES else "dark"

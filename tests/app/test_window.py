@@ -9,11 +9,11 @@ import psutil
 import pylsl
 import pytest
 from PySide6.QtCore import QEvent, Qt
-from PySide6.QtGui import QColor, QKeyEvent
+from PySide6.QtGui import QAction, QColor, QKeyEvent
 from PySide6.QtWidgets import QApplication, QDialogButtonBox, QFileDialog, QLineEdit
 
 from cabinlab.app.engine.directory import running_engines
-from cabinlab.app.window.preferences import last_rig_path
+from cabinlab.app.window.preferences import Preferences, last_rig_path
 from cabinlab.devices.rig import DeviceConfig, MarkerKey, Rig, load_rig, save_rig
 from cabinlab.sessions import open_session
 from cabinlab.sessions.journal import read_journal
@@ -162,6 +162,12 @@ def test_the_pad_marks_holds_notes_and_undoes_and_runs_never_overwrite(open_wind
         ("note: <b>hot</b>", False),
         ("hazard", False),
     ]
+    assert not view.pad.undo.isEnabled() and view.events.topLevelItem(0).text(0)
+    user.click(view.pad.buttons["ATC message"])
+    user.wait(lambda: view.events.topLevelItem(0).text(1) == "ATC message")
+    assert view.events.topLevelItem(0).text(0) == ""  # it is in no recording
+    user.click(view.pad.undo)
+    user.wait(lambda: not view.pad.undo.isEnabled())
     second = user.record()
     user.stop()
     assert (first.name, second.name, marks(second)) == (
@@ -246,6 +252,15 @@ def test_a_flat_channel_is_named_on_its_card_and_lane(open_window):
     user.wait(lambda: "flat: ch2" in user.view.devices.cards[0].quality.text())
 
 
+def test_a_card_leaves_out_what_its_streams_names_share(open_window):
+    maker = unique("Muse")
+    infos = [pylsl.StreamInfo(f"{maker}-{kind}", kind, 2, 0, "float32", maker) for kind in "AB"]
+    _outlets = list(map(pylsl.StreamOutlet, infos))
+    user = with_rig(open_window, Rig((DeviceConfig("lsl", {"source_id": maker}),), send_lsl=False))
+    facts = user.view.devices.cards[0].facts
+    user.wait(lambda: sorted(facts.text().splitlines()) == ["A: 2 ch", "B: 2 ch"])
+
+
 def test_a_folder_that_cannot_be_written_blocks_record_with_the_reason(open_window, tmp_path):
     user = with_rig(open_window, VEHICLE)
     (tmp_path / "file").touch()
@@ -300,3 +315,11 @@ def test_no_screen_or_no_session_is_a_plain_error(cli, monkeypatch, tmp_path):
     for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
         monkeypatch.delenv(name, raising=False)
     assert "no screen" in cli("demo")[2]
+
+
+def test_a_chosen_theme_is_kept_even_if_the_window_is_never_closed(open_window):
+    window = open_window().window
+    actions = {each.text(): each for each in window.findChildren(QAction)}
+    actions["Light theme"].trigger()
+    assert Preferences.load().theme == "light"
+    actions["Dark theme"].trigger()

@@ -36,6 +36,7 @@ class LiveEvents:
     def __init__(self) -> None:
         self.streams: dict[str, MarkerStream] = {}
         self.version = 0
+        self.stopped_s: float | None = None
         self._marks: dict[int, Mark] = {}
         self._listed: tuple[int, list[Event]] = (0, [])
 
@@ -46,7 +47,22 @@ class LiveEvents:
     def add_samples(self, samples: Samples) -> None:
         self.version += self.streams[samples.stream_id].add(samples)
 
+    def stop(self, time_s: float) -> None:
+        """What came before is saved for good, and what comes after is not saved."""
+        self.stopped_s = time_s
+        self.version += 1
+
+    def is_after_stop(self, time_s: float) -> bool:
+        return self.stopped_s is not None and time_s > self.stopped_s
+
+    @property
+    def can_undo(self) -> bool:
+        return any(
+            self.stopped_s is None or self.is_after_stop(m.onset_s) for m in self.pad_marks()
+        )
+
     def clear(self) -> None:
+        self.stopped_s = None
         self._marks.clear()
         for stream in self.streams.values():
             stream.markers.clear()

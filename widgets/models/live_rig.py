@@ -159,6 +159,8 @@ class LiveRig:
             self._take_rig(Rig.from_table(body))
         elif kind == "began":
             self.events.clear()
+        elif kind == "stopped":
+            self.events.stop(body["clock_s"])
         elif kind == "retired":
             self._forget(body["stream_id"])
         elif kind == "lost":

@@ -38,7 +38,9 @@ class EventList(QTreeWidget):
             return
         self._shown, items = state, []
         for event in self._live.events.newest()[:_ROWS]:
-            time = "" if self._began_s is None else clock_text(event.onset_s - self._began_s, 1)
+            time = ""  # only what is in the recording has a time in it
+            if self._began_s is not None and not self._live.events.is_after_stop(event.onset_s):
+                time = clock_text(event.onset_s - self._began_s, 1)
             length = f"{event.duration_s:.1f} s" if event.duration_s else ""
             label = event.label[:200]
             label += "" if event.source == PAD_SOURCE else f"  ({event.source})"

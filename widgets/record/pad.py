@@ -105,7 +105,7 @@ class MarkerPad(QWidget):
         marks = self._live.events.pad_marks()
         counts = Counter(mark.label for mark in marks)
         running = {mark.label for mark in marks if mark.end_s is None}
-        self.undo.setEnabled(bool(marks))
+        self.undo.setEnabled(self._live.events.can_undo)
         for key in self._markers or ():
             count = counts[key.label]
             if key.kind == "note":
