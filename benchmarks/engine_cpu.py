@@ -1,6 +1,6 @@
 """Processor time to record 256 channels × 2000 Hz, beside a bare pylsl loop appending to h5py.
 
-python benchmarks/engine_cpu.py
+python benchmarks/engine_cpu.py [--jitter]
 """
 
 import os
@@ -48,7 +48,7 @@ def share_of_a_core(*words: str) -> float:
 
 if __name__ == "__main__":
     name, script = f"bench-{os.getpid()}", Path(__file__).with_name("counter_sender.py")
-    sender = subprocess.Popen([sys.executable, script, name, "256", "2000"])
+    sender = subprocess.Popen([sys.executable, script, name, "256", "2000", *sys.argv[1:]])
     try:
         with tempfile.TemporaryDirectory() as scratch:
             os.environ["CABINLAB_HOME"] = scratch

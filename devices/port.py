@@ -174,15 +174,14 @@ class StreamPort:
             self._expects_data |= bool(sustained and (self._rate_hz or 0) >= _STEADY_HZ)
 
     def _count_loss(self, time_s: np.ndarray, first_row: int) -> None:
-        breaks = find_breaks(time_s, self.info.nominal_rate_hz)
-        settle_rows = 0 if self.info.clock == "device" else _SETTLE_S * self.info.nominal_rate_hz
-        end_row = first_row + len(time_s) - int(settle_rows)
-        rows = breaks.gap_rows
-        rows = rows[(rows + first_row >= self._counted_row) & (rows + first_row < end_row)]
-        self._counted_row = max(self._counted_row, end_row)
-        if breaks.rate_as_declared:
-            missing = np.round((time_s[rows] - time_s[rows - 1]) * self.info.nominal_rate_hz) - 1
-            self._lost_rows += int(missing.clip(0).sum())
+        rate_hz = self.info.nominal_rate_hz
+        settle_rows = 0 if self.info.clock == "device" else int(_SETTLE_S * rate_hz)
+        rows = np.arange(max(1, self._counted_row - first_row), len(time_s) - settle_rows)
+        self._counted_row = max(self._counted_row, first_row + len(time_s) - settle_rows)
+        missing = (np.round((time_s[rows] - time_s[rows - 1]) * rate_hz) - 1).clip(0)
+        # The search is costly, and only a step with room for a sample can be a loss.
+        if missing.any() and (breaks := find_breaks(time_s, rate_hz)).rate_as_declared:
+            self._lost_rows += int(missing[np.isin(rows, breaks.gap_rows)].sum())
 
     def _warning(self) -> str:
         info, rate_hz, lag_s = self.info, self._rate_hz, self._clock.lag_s

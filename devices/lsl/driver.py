@@ -6,6 +6,7 @@ import contextlib
 import threading
 import weakref
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from ...sessions.errors import CabinlabError
@@ -34,11 +35,15 @@ def _shared_resolver() -> Any:
         return resolver
 
 
-def _listings(handles: Iterable[Any]) -> list[Listing]:
-    listings = []
+def _listings(handles: Iterable[Any], known: Iterable[Listing] = ()) -> list[Listing]:
+    """The `known` are not parsed again, since this runs ten times a second."""
+    listings, by_uid = [], {each.uid: each for each in known}
     for handle in handles:
-        with contextlib.suppress(CabinlabError):  # a stranger's broken stream must not stop ours
-            listings.append(Listing.of(handle))
+        # A stranger's broken stream must not stop ours.
+        with contextlib.suppress(CabinlabError, UnicodeDecodeError):
+            old = by_uid.get(handle.uid())
+            # The new handle, since the sender may now be found at another address.
+            listings.append(replace(old, handle=handle) if old else Listing.of(handle))
     return sorted(listings, key=lambda each: (each.name, each.hostname, each.source_id, each.uid))
 
 
@@ -57,7 +62,7 @@ class LslDriver(Driver):
             "eeg_unit",
             "EEG unit",
             "",
-            "For a sender that names no unit, or the wrong one.",
+            "Leave it empty, unless the sender names no unit or the wrong one.",
             choices=("", "uV", "mV", "V", "counts"),
         ),
     )
@@ -94,9 +99,10 @@ class LslDriver(Driver):
 
     def run(self, sink: Sink, stop: threading.Event) -> None:
         resolver, readers = _shared_resolver(), _Readers(sink, self.settings["eeg_unit"])
+        listings: list[Listing] = []
         try:
             while not stop.is_set():
-                listings = _listings(resolver.results())
+                listings = _listings(resolver.results(), listings)
                 readers.follow([each for each in listings if self._matches(each)])
                 if not readers.any_connected:
                     sink.status(readers.failure or self._looking_for(listings))

@@ -10,7 +10,6 @@ import numpy as np
 from ...sessions.types import Event
 from .activities import ACTIVITIES
 
-SCENARIOS = ("drive", "flight", "activities")
 SOURCE = "Script"
 TRIAL, PHONE, GLANCE, HAZARD = "trial", "cellphone use", "map glance", "hazard"
 REST, ATC_LOW, ATC_HIGH = "rest", "ATC low", "ATC high"
@@ -22,10 +21,7 @@ class Script:
     """An endless, seeded list of events, made as far ahead as it is asked for."""
 
     def __init__(self, scenario: str, seed: int) -> None:
-        rng = np.random.default_rng([seed, 0])
-        self._upcoming = {"drive": _drive, "flight": _flight, "activities": _activities}[scenario](
-            rng
-        )
+        self._upcoming = _SCRIPTS[scenario](np.random.default_rng([seed, 0]))
         self._events = [next(self._upcoming)]
 
     def between(self, start_s: float, end_s: float) -> list[Event]:
@@ -93,3 +89,7 @@ def _activities(rng: np.random.Generator) -> Iterator[Event]:
             duration_s = ACTIVITIES[label].duration_s * rng.uniform(0.75, 1.3)
             yield Event(time_s, duration_s, label, SOURCE)
             time_s += duration_s + 1.5
+
+
+_SCRIPTS = {"drive": _drive, "flight": _flight, "activities": _activities}
+SCENARIOS = tuple(_SCRIPTS)
