@@ -110,12 +110,12 @@ RECIPES = {
 }
 
 
-def main() -> int:
+def main(words: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("name", choices=RECIPES)
     parser.add_argument("--eegmat", metavar="FOLDER", help="with SubjectNN_1.edf, SubjectNN_2.edf")
     parser.add_argument("--out", type=Path, help="default: in place of the bundled model")
-    arguments = parser.parse_args()
+    arguments = parser.parse_args(words)
     recipe = RECIPES[arguments.name]
     if recipe.source == EEGMAT and not arguments.eegmat:
         parser.error(f"{arguments.name} needs --eegmat FOLDER")
@@ -123,8 +123,8 @@ def main() -> int:
         study = Path(scratch) / "study"
         if recipe.source == EEGMAT:
             naming = ("--names", "{participant}_{label}", "--rename", "1=rest")
-            words = ["import", arguments.eegmat, str(study), *naming, "--rename", "2=arithmetic"]
-            if code := cabinlab(words):
+            naming += ("--rename", "2=arithmetic")
+            if code := cabinlab(["import", arguments.eegmat, str(study), *naming]):
                 return code
         else:
             study.mkdir()
