@@ -64,9 +64,8 @@ def _grid(design: Design, options: Options, progress: Progress) -> Findings:
 
     grid = entropy_grid(design.sessions, progress=progress, **options)
     kept = [design.keep(each, "-".join(("grid", *key))) for key, each in grid.cells.items()]
-    picked = ["The best cell is picked on the test folds, so its score is optimistic."]
     unsaved = [problem for _, _, problem in kept if problem]
-    return Findings(grid.tables(), (), unsaved + picked * (len(kept) > 1) + grid.warnings, kept)
+    return Findings(grid.tables(), (), unsaved + grid.warnings, kept)
 
 
 def _scalp(design: Design, options: Options, progress: Progress) -> Findings:

@@ -27,7 +27,9 @@ class Grid:
     @property
     def warnings(self) -> list[str]:
         left_out = [f"Left out {name}: {reason}" for name, reason in self.refused.items()]
-        return left_out + [text for each in self.cells.values() for text in each.warnings]
+        picked = ["The best cell is picked on the test folds, so its score is optimistic."]
+        own = [text for each in self.cells.values() for text in each.warnings]
+        return picked * (len(self.cells) > 1) + left_out + own
 
     def tables(self) -> list[Table]:
         features, classifiers = (
@@ -58,10 +60,7 @@ def entropy_grid(
     progress: Progress = no_progress,
     **options: Any,
 ) -> Grid:
-    """`evaluate` for each cell, which `options` go to.
-
-    The best cell's score is optimistic, because it was picked on the test folds.
-    """
+    """`evaluate` for each cell, which `options` go to."""
     paths, cells, refused = session_paths(sessions), {}, {}
     methods = [
         MseBilstm({**(settings or {}), "features": f, "classifier": c})

@@ -67,11 +67,11 @@ def test_it_finds_phone_use_in_unseen_people_and_not_in_shuffled_labels(drives):
 
 def test_the_grid_has_all_35_cells(drives, cli, tmp_path):
     settings = [f"--set={k}={v}" for k, v in {**QUICK, "step_s": 2, "history": 2}.items()]
-    code, out, _ = cli(
+    code, out, err = cli(
         *("grid", *drives[:2], "--classes", "cellphone use", "--other", "driving"),
         *(*settings, "--json", "--out", tmp_path / "cells"),
     )
-    assert code == 0
+    assert code == 0 and "best cell is picked on the test folds" in err
     matrix, cells = json.loads(out)
     assert "simulated" in matrix["title"]
     assert matrix["header"][1:] == list(FEATURES)
@@ -98,6 +98,7 @@ def test_the_grid_names_what_it_leaves_out(drives, cli):
     assert code == 0
     assert "differential" in out
     assert "Left out vehicle: No stream has the Vehicle channels rpm" in err
+    assert "best cell" not in err  # there is only one
     assert cli(*words, *missing, "--features", "vehicle")[0] == 2
     assert "must be one of" in cli(*words, "--features", "spectral")[2]
 
