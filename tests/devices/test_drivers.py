@@ -3,6 +3,8 @@
 import logging
 import socket
 import sys
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -242,6 +244,18 @@ class TestBrainFlow:
             assert np.array_equal(run.data("Emotibit ancillary", 8)[:, 0], rows[2][:, 1])
         skin = run.info("Emotibit ancillary")
         assert (skin.type, skin.units[0], skin.nominal_rate_hz) == ("GSR", "µS", 15)
+
+    def test_a_pause_between_reading_the_two_clocks_dates_no_sample_early(self, monkeypatch):
+        layout = brainflow_board.library().BoardShim.get_board_descr(47, 0)
+        rows, sink, unix_ahead_s = np.zeros((layout["num_rows"], 1)), Mock(), 1.7e9
+        rows[layout["timestamp_channel"]] = unix_ahead_s + 100
+        now_s = iter((100.0, 100.5))
+        unix = SimpleNamespace(time=lambda: unix_ahead_s + next(now_s))
+        monkeypatch.setattr(brainflow_board, "time", unix)
+        monkeypatch.setattr(brainflow_board, "clock_s", lambda: next(now_s))
+        brainflow_board._Preset(sink, "emotibit", 0, layout, False).push(rows)
+        (time_s,), _ = sink.declare.return_value.push.call_args.args
+        assert 100 <= time_s <= 100.5
 
     def test_every_board_has_distinct_channels_and_a_type(self):
         for name, number in brainflow_board._board_ids().items():
