@@ -32,4 +32,4 @@ def _run(arguments: argparse.Namespace) -> None:
         print(json.dumps(drives.to_json(), indent=2))
     else:
         table = drives.table()
-        print_table(table.header, [["-" if v is None else v for v in row] for row in table.rows])
+        print_table(table.header, table.as_text())
