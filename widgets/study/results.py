@@ -6,15 +6,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import (
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from ...analysis import tables
 from ...analysis.comparison import Comparison, compare, distinct_titles
 from ...analysis.evaluations import Evaluation
 from ..jobs import Job
+from ..models.study import Kept
 from ..text import plain_label
 from .figures import confusion_figure, roc_figure, scores_figure
 from .pages import Page, Pages
@@ -50,8 +48,10 @@ class ResultsView(QWidget):
         current = paths[self.list.currentRow()] if self.list.currentRow() >= 0 else None
         self._fill(evaluations, ticked, current)
 
-    def add(self, path: Path, evaluation: Evaluation) -> None:
-        self._fill(dict(reversed(self._evaluations.items())) | {path: evaluation}, set(), path)
+    def add(self, kept: Sequence[Kept]) -> None:
+        """The last of them is shown."""
+        if new := {path: evaluation for path, evaluation, _ in kept}:
+            self._fill(dict(reversed(self._evaluations.items())) | new, set(), kept[-1][0])
 
     def _fill(
         self, evaluations: Mapping[Path, Evaluation], ticked: set[Path], current: Path | None

@@ -193,8 +193,8 @@ class StudyWorkspace(QWidget):
 
     def _evaluate(self, design: Design) -> None:
         def show(outcome: Kept) -> None:
-            path, evaluation, problem = outcome
-            self.results.add(path, evaluation)
+            path, _, problem = outcome
+            self.results.add([outcome])
             self.tabs.setCurrentWidget(self.results)
             self._report(f"Not saved. {problem}" if problem else f"Saved as {path}", bool(problem))
 
@@ -211,8 +211,7 @@ class StudyWorkspace(QWidget):
 
     def _analyse(self, design: Design) -> None:
         def show(findings: Findings) -> None:
-            for path, evaluation, _ in findings.evaluations:
-                self.results.add(path, evaluation)
+            self.results.add(findings.evaluations)
             self.analyses.set_findings(analysis, findings)
             self.tabs.setCurrentWidget(self.analyses)
             self._report(f"{analysis.title}: done, on {len(design.sessions)} session(s).")
