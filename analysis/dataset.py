@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from ..sessions.errors import CabinlabError, Cancelled
+from ..sessions.finding import find_sessions
 from ..sessions.progress import Progress, no_progress
-from ..sessions.session import find_sessions, open_session
+from ..sessions.session import open_session
 from ..sessions.types import Event, StreamInfo
 from . import cache
 from .channels import settle

@@ -201,19 +201,3 @@ def open_session(path: str | os.PathLike[str]) -> Session:
         raise CabinlabError(f"{folder} is a file, not a session. Try `cabinlab import` on it.")
     problem = f"has no {RECORDING}" if folder.exists() else "does not exist"
     raise CabinlabError(f"{folder} is not a session: it {problem}.")
-
-
-def find_sessions(paths: list[Path]) -> list[Path]:
-    """`paths`, with each study folder replaced by the sessions below it; none twice."""
-    found: dict[Path, Path] = {}
-    for path in paths:
-        inside = []
-        if path.is_dir() and not (path / RECORDING).exists():
-            inside = sorted(
-                file.parent
-                for file in path.rglob(RECORDING)
-                if not any(part.startswith(".") for part in file.relative_to(path).parts)
-            )
-        for session in inside or [path]:
-            found.setdefault(session.resolve(), session)
-    return list(found.values())

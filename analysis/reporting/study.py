@@ -10,9 +10,10 @@ from functools import cached_property
 from pathlib import Path
 
 from ...sessions.errors import CabinlabError
+from ...sessions.finding import find_sessions
 from ...sessions.layout import JOURNAL_LOG, RECORDING
 from ...sessions.progress import Progress
-from ...sessions.session import find_sessions, open_session
+from ...sessions.session import open_session
 from ..checks import BLINK_TASK
 from ..checks.verdict import counted, listed
 from ..classes import label_key

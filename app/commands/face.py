@@ -42,7 +42,7 @@ def register(commands: Commands) -> None:
 def run_face(arguments: argparse.Namespace) -> None:
     from ...analysis.face.offline import track_face
     from ...analysis.pretrained import MissingNetwork
-    from ...sessions.session import find_sessions
+    from ...sessions.finding import find_sessions
 
     paths, failed = find_sessions(arguments.sessions), 0
     for path in paths:

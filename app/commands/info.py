@@ -1,4 +1,4 @@
-"""`cabinlab info` and `cabinlab recover`."""
+"""`cabinlab info`."""
 
 from __future__ import annotations
 
@@ -21,18 +21,6 @@ def register(commands: Commands) -> None:
     parser.add_argument("session", type=Path, metavar="SESSION")
     parser.add_argument("--json", action="store_true")
     parser.set_defaults(run=_info)
-    parser = commands.add_parser("recover", help="rebuild a session after a crash")
-    parser.add_argument("session", type=Path, metavar="SESSION")
-    parser.set_defaults(run=_recover)
-
-
-def _recover(arguments: argparse.Namespace) -> None:
-    from ...sessions import open_session, recover
-
-    rebuilt = recover(arguments.session)
-    with open_session(arguments.session) as session:
-        what = f"{session.duration_s:.1f} s, {len(session.streams)} streams"
-    print(f"{'recovered' if rebuilt else 'already whole'}: {what}")
 
 
 def _facts(session: Session) -> dict[str, Any]:

@@ -11,10 +11,11 @@ from pathlib import Path
 
 from ..disk import check_replaceable, new_folder
 from ..errors import CabinlabError
+from ..finding import find_sessions
 from ..layout import RECORDING, new_stream_id
 from ..progress import Progress, no_progress
 from ..scratch import scratch_folder
-from ..session import find_sessions, open_session
+from ..session import open_session
 from .content import Content
 
 INDEX = "cabinlab-export.json"

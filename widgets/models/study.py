@@ -19,9 +19,10 @@ from ...analysis.contract import Method
 from ...analysis.evaluations import Evaluation
 from ...analysis.methods import method_class, method_names
 from ...sessions.errors import CabinlabError
+from ...sessions.finding import find_sessions
 from ...sessions.layout import RECORDING, safe_name
 from ...sessions.progress import Progress
-from ...sessions.session import find_sessions, open_session
+from ...sessions.session import open_session
 
 EVALUATIONS_FOLDER = "evaluations"
 # The file that now holds an evaluation, the evaluation, and why not, if it does not.

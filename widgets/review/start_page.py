@@ -7,9 +7,9 @@ from pathlib import Path
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QPushButton, QTreeWidget, QTreeWidgetItem, QVBoxLayout, QWidget
 
+from ...sessions.finding import find_sessions
 from ...sessions.layers import list_layers
 from ...sessions.layout import RECORDING
-from ...sessions.session import find_sessions
 from ..files import choose_file, choose_folder
 from ..jobs import Job
 from ..text import plain_label

@@ -23,12 +23,12 @@ from PySide6.QtWidgets import (
 )
 
 from ...sessions.errors import CabinlabError
+from ...sessions.finding import find_sessions
 from ...sessions.importers import Imported
 from ...sessions.importers.mapping import Mapping, known_mappings, load_mapping
 from ...sessions.importers.preview import LABELS, Preview, first_preview
 from ...sessions.layout import RECORDING
 from ...sessions.progress import Progress
-from ...sessions.session import find_sessions
 from ..jobs import Job
 from ..models.transfer import LabelsImport, RecordingsImport, names_text, typed_names, typed_seconds
 from ..text import plain_label, plain_tooltip
