@@ -11,7 +11,7 @@ import math
 import struct
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -56,6 +56,21 @@ class Outage:
 
 
 @dataclass(frozen=True)
+class Trouble:
+    """Something known to be wrong in a stretch. It is stored as a note, which the verdict counts.
+
+    An empty `stream_id` means the whole session. With `lost`, the stretch is a gap too: of that
+    stream, or of every stream.
+    """
+
+    stream_id: str
+    start_s: float
+    end_s: float
+    text: str
+    lost: bool = False
+
+
+@dataclass(frozen=True)
 class Mark:
     """An event made during the recording. A later record with the same id replaces it.
 
@@ -91,12 +106,20 @@ class Message:
     body: Mapping[str, Any]
 
 
-Record = Begin | StreamOpened | Samples | ClockOffset | Outage | Mark | Predicted | End | Message
+Record = (
+    Begin
+    | StreamOpened
+    | Samples
+    | ClockOffset
+    | Outage
+    | Trouble
+    | Mark
+    | Predicted
+    | End
+    | Message
+)
 
-_KINDS = {
-    kind.__name__: kind
-    for kind in (Begin, StreamOpened, Samples, ClockOffset, Outage, Mark, Predicted, End, Message)
-}
+_KINDS = {kind.__name__: kind for kind in get_args(Record)}
 _LENGTH = struct.Struct("<I")
 
 
