@@ -87,7 +87,7 @@ class LiveModel:
         stamps_s = record.source_time_s
         time_s = stamps_s + clock.shift_s(stamps_s[-1], record.arrival_s)
         if record.stream_id in self._markers:
-            self._take_markers(record.stream_id, time_s, record.data)
+            self._take_markers(record, time_s)
             return []
         return self.add((record.stream_id, stamps_s, time_s, record.data), skip=skip)
 
@@ -143,9 +143,10 @@ class LiveModel:
             if time_s is not None and not mark.undone and not is_own_event(mark.source):
                 self._expect(mark.id, mark.label, time_s, ended)
 
-    def _take_markers(self, stream_id: str, time_s: np.ndarray, data: np.ndarray) -> None:
+    def _take_markers(self, samples: Samples, time_s: np.ndarray) -> None:
+        stream_id = samples.stream_id
         reader, spans = self._markers[stream_id]
-        for row, text in reader.read(data):
+        for row, text in reader.read(samples.data, samples.source_time_s):
             at_s = float(time_s[row])
             if not spans:
                 self._expect((stream_id, at_s, text), text, at_s, False)
