@@ -106,6 +106,12 @@ class Sink(Protocol):
         """Open a stream. The same key and layout, after a reconnection, continue the same one."""
         ...
 
+    def retire(self, key: str) -> None:
+        """End a stream that will not be continued, and with it its alarm."""
+
+    def note(self, key: str, text: str) -> None:
+        """A doubt about a stream at this moment. It is shown, and stored with the recording."""
+
     def status(self, text: str) -> None:
         """What the driver is waiting for, shown on the device's card. Empty clears it."""
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..sessions.breaks import find_breaks
 from ..sessions.errors import CabinlabError
 from ..sessions.live_clock import LiveClock
-from ..sessions.records import ClockOffset, Outage, Samples, StreamOpened
+from ..sessions.records import ClockOffset, Outage, Samples, StreamOpened, Trouble
 from ..sessions.timing import PLAUSIBLE_LAG_S
 from ..sessions.types import TEXT, StreamInfo
 from .driver import clock_s
@@ -39,12 +39,16 @@ class Retired:
     stream_id: str
 
 
-News = StreamOpened | Samples | ClockOffset | Outage | Frame | Retired
+News = StreamOpened | Samples | ClockOffset | Outage | Trouble | Frame | Retired
 
 
 @dataclass(frozen=True)
 class StreamStatus:
-    """`trouble` is an alarm and `warning` a doubt; both are empty when all is well."""
+    """`trouble` is an alarm and `warning` a doubt; both are empty when all is well.
+
+    Rows count from the start of the latest recording. `closed` means that the connection has
+    ended, and `steady` that silence would be a fault.
+    """
 
     stream_id: str
     ready: bool
@@ -53,6 +57,8 @@ class StreamStatus:
     rate_hz: float | None
     trouble: str
     warning: str
+    closed: bool = False
+    steady: bool = False
 
 
 class StreamPort:
@@ -76,7 +82,7 @@ class StreamPort:
         self._measured_s = self.heard_s
         self._rate_hz: float | None = None
         self._lost_rows = 0
-        self._counted_row = 0
+        self._counted_row = self._first_row = 0
         emit(StreamOpened(stream_id, info))
 
     def push(self, time_s: np.ndarray, data: np.ndarray, arrival_s: float | None = None) -> None:
@@ -112,6 +118,11 @@ class StreamPort:
         if not self._expects_data:
             self._end_outage(clock_s())
 
+    def restart_counts(self) -> None:
+        """For the thread that calls `status`. Earlier holes are never counted after this."""
+        self._first_row = self.rows
+        self._lost_rows, self._counted_row = 0, self._first_row + 1
+
     def is_silent(self, now_s: float) -> bool:
         return self._expects_data and now_s - self.heard_s > self._silence_s
 
@@ -132,7 +143,15 @@ class StreamPort:
         rate_hz = None if trouble else self._rate_hz
         warning = "" if trouble else self._warning()
         return StreamStatus(
-            self.stream_id, ready, self.rows, self._lost_rows, rate_hz, trouble, warning
+            self.stream_id,
+            ready,
+            self.rows - self._first_row,
+            self._lost_rows,
+            rate_hz,
+            trouble,
+            warning,
+            closed=bool(self._closed),
+            steady=self._expects_data,
         )
 
     def _heard(self, now_s: float, time_s: np.ndarray) -> None:

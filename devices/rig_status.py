@@ -28,6 +28,7 @@ class RecordingStatus:
     free_bytes: int
     seconds_left: float
     rows_written: Mapping[str, int]
+    duration_s: float = 0.0  # planned; 0 if it runs until Stop
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from typing import Any
 
 from ..sessions.errors import CabinlabError, describe
 from ..sessions.layout import new_stream_id
+from ..sessions.records import Trouble
 from ..sessions.types import StreamInfo
 from .driver import Port, clock_s
 from .port import News, Retired, StreamPort, StreamStatus
@@ -118,6 +119,10 @@ class Supervisor:
             message = f"{message.rstrip('.')}. {self._waiting_for}"
         return DeviceStatus(self.label, state, message, self._battery, self._contact, streams)
 
+    def restart_counts(self) -> None:
+        for port in self._ports.values():
+            port.restart_counts()
+
     def declare(self, key: str, info: StreamInfo) -> Port:
         info = replace(
             info,
@@ -135,6 +140,16 @@ class Supervisor:
             port = StreamPort(self._ids.take(info.name), info, self._emit, self._patience.silence_s)
             self._ports = {**self._ports, key: port}
             return port
+
+    def retire(self, key: str) -> None:
+        with self._lock:
+            if port := self._ports.get(key):
+                self._emit(Retired(port.stream_id))
+                self._ports = {k: each for k, each in self._ports.items() if each is not port}
+
+    def note(self, key: str, text: str) -> None:
+        if port := self._ports.get(key):
+            self._emit(Trouble(port.stream_id, now_s := clock_s(), now_s, text))
 
     def status(self, text: str) -> None:
         self._waiting_for = text

@@ -6,6 +6,7 @@ import pytest
 # These are read once, when their library loads, and child processes inherit them.
 os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_api.cfg"))
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ["WAKEPY_FAKE_SUCCESS"] = "1"  # the desktop of whoever runs the tests is left alone
 # Tests run side by side, and spinning thread pools would slow each other tenfold.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 

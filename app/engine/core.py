@@ -7,31 +7,41 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import math
 import queue
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from ...devices.driver import clock_s
 from ...devices.port import Frame, News, Retired
 from ...devices.rig import Rig
-from ...devices.rig_status import CLOSING, IDLE, RECORDING, ModelStatus, RigStatus
+from ...devices.rig_status import CLOSING, IDLE, RECORDING, ModelStatus, RecordingStatus, RigStatus
 from ...devices.supervisor import StreamIds, Supervisor
 from ...sessions.errors import CabinlabError, describe
-from ...sessions.records import End, Mark, Message, Outage, Predicted, Record, Samples, StreamOpened
+from ...sessions.records import (
+    ClockOffset,
+    End,
+    Mark,
+    Message,
+    Outage,
+    Predicted,
+    Record,
+    Samples,
+    StreamOpened,
+    Trouble,
+)
 from ...sessions.types import SYSTEM_SOURCE
+from .awake import KeepAwake, PauseWatch
 from .face_host import FaceHost
 from .marks import MarkBook
 from .model_host import ModelHost
 from .outlets import Outlets
 from .recording import STOPPED, Outcome, Recording
 from .streams import LiveStream
+from .tail import Tail
 
 _CHECK_EVERY_S = 0.2
-# Samples taken just before Stop are still on their way.
-_GRACE_S = 0.3
 _MODEL_GRACE_S = 5.0
 _FAULT_SHOWN_S = 30.0
 _NO_RIG = Rig(send_lsl=False)
@@ -43,7 +53,6 @@ class Engine:
         self.status = RigStatus()
         self.streams: dict[str, LiveStream] = {}
         self.marks = MarkBook(self._on_mark)
-        self.recording: Recording | None = None
         self.outcome: Outcome | None = None
         self.model: ModelHost | None = None
         self.watchers: list[Callable[[Record], None]] = []
@@ -54,9 +63,20 @@ class Engine:
         self._supervisors: list[Supervisor] = []
         self._outlets: Outlets | None = None
         self._checked_s = 0.0
-        self._drained_s: float | None = None
+        # Oldest first. All but the last have been stopped, and may still get late samples.
+        self.recordings: list[Recording] = []
+        self._tails: dict[Recording, Tail] = {}
+        self._drained_s: dict[Recording, float] = {}
+        self._awake: KeepAwake | None = None
+        self._pauses: PauseWatch | None = None
+        self._troubles: list[tuple[float, Trouble]] = []
         self._model_down: Mark | None = None
         self._fault = ("", -_FAULT_SHOWN_S)
+
+    @property
+    def recording(self) -> Recording | None:
+        """The latest one, until it and all before it are closed."""
+        return next(reversed(self.recordings), None)
 
     def post(self, item: News | Callable[[], None]) -> None:
         self._inbox.put(item)
@@ -67,7 +87,7 @@ class Engine:
         with contextlib.suppress(queue.Empty):
             items.append(self._inbox.get(timeout=0.02))
         items += [self._inbox.get() for _ in range(self._inbox.qsize())]
-        for item in (*items, self._advance_recording, self._check_if_due):
+        for item in (*items, self._advance_recordings, self._check_if_due):
             try:
                 item() if callable(item) else self._take(item)
             except Exception as error:  # whatever it is, the recording must go on
@@ -101,13 +121,22 @@ class Engine:
         self.tell(Message("rig", rig.to_table()))
         self.check()
 
-    def start_recording(self, folder: Path, participant: str, task: str, run: int = 1) -> Recording:
-        if self.recording:
+    def start_recording(
+        self, folder: Path, participant: str, task: str, run: int = 1, duration_s: float = 0.0
+    ) -> Recording:
+        """The one before need not be closed yet. With a `duration_s`, it stops by itself."""
+        if self.recording and not self.recording.end:
             raise CabinlabError("A recording is already running.")
-        self.recording = recording = Recording(folder, participant, task, run, self.rig)
-        self.outcome = self._drained_s = self._model_down = None
-        for stream in self.streams.values():
-            stream.rows, stream.cut = 0, False
+        recording = Recording(folder, participant, task, run, self.rig)
+        recording.stop_at_s = recording.began_s + (duration_s or math.inf)
+        self.recordings.append(recording)
+        self.outcome = self._model_down = None
+        self._awake, self._pauses = self._awake or KeepAwake(), self._pauses or PauseWatch()
+        self._troubles = []
+        for supervisor in self._supervisors:
+            supervisor.restart_counts()
+        for stream in (each for each in self.streams.values() if not each.retired):
+            stream.rows = 0
             stream.markers.clear()
             for record in stream.introduction():
                 recording.recorder.add(record)
@@ -120,10 +149,11 @@ class Engine:
         return recording
 
     def stop_recording(self, reason: str = STOPPED, time_s: float | None = None) -> None:
-        if self.recording and not self.recording.end:
-            self.recording.end = End(time_s or clock_s(), reason)
-            self.marks.end(self.recording.end.clock_s)
-            self.tell(Message("stopped", {"clock_s": self.recording.end.clock_s}))
+        if (recording := self.recording) and not recording.end:
+            recording.end = End(end_s := time_s or clock_s(), reason)
+            self._tails[recording] = Tail(recording.began_s, end_s, self.streams, clock_s())
+            self.marks.end(end_s)
+            self.tell(Message("stopped", {"clock_s": end_s}))
             self.check()
 
     def close(self) -> None:
@@ -163,13 +193,22 @@ class Engine:
         if recording and recording.accepting:
             alarms, warnings = recording.troubles(self.streams)
             self._note_model_down(model.state == "failed")
+        if recording in self._tails:
+            warnings[:0] = self._tails[recording].warnings(now_s)
+        for noted_s, trouble in self._troubles:
+            is_fresh = now_s - noted_s < _FAULT_SHOWN_S
+            if is_fresh or recording:
+                (alarms if is_fresh and trouble.lost else warnings).append(trouble.text)
+        warnings += self._awake.warnings() if self._awake else []
         for device in devices:
             absent = recording and device.state == "connecting" and now_s - recording.began_s > 2
             if device.state == "trouble" or absent:
                 alarms.append(f"{device.label}: {device.message or 'not connected'}")
             for status in device.streams:
-                if status.warning and (stream := self.streams.get(status.stream_id)):
-                    warnings.append(f"{stream.info.name}: {status.warning}.")
+                if stream := self.streams.get(status.stream_id):
+                    stream.follow(status)
+                    if status.warning:
+                        warnings.append(f"{stream.info.name}: {status.warning}.")
         warnings += self.faces.check()
         if model.message and (model.state != "waiting" or recording):
             warnings.append(f"Model: {model.message}")
@@ -181,7 +220,7 @@ class Engine:
             alarms.append(f"Internal error: {self._fault[0]}")
         state = (CLOSING if recording.end else RECORDING) if recording else IDLE
         self.status = RigStatus(
-            state, devices, model, recording and recording.status(), (*alarms,), (*warnings,)
+            state, devices, model, recording and _status(recording), (*alarms,), (*warnings,)
         )
         self.tell(Message("status", vars(self.status)))
 
@@ -197,45 +236,57 @@ class Engine:
             self.streams[news.stream_id] = LiveStream(news.stream_id, news.info)
         stream = self.streams[news.stream_id]
         if isinstance(news, Frame):
-            if self.recording and not self.recording.end:
-                self.recording.recorder.add_frame(news.stream_id, news.time_s, news.bgr)
+            stream.note(news)
+            for recording in self._takers(news.stream_id):
+                if not recording.end or stream.newest_s <= recording.end.clock_s:
+                    recording.recorder.add_frame(news.stream_id, news.time_s, news.bgr)
             if self.watchers and (preview := stream.preview(news)):
                 self.tell(preview)
         elif isinstance(news, Retired):
             self._retire(news.stream_id)
+        elif isinstance(news, Trouble):
+            self._report(news)
         else:
-            if isinstance(news, Samples):
-                self._store_samples(news, stream)
-            elif self._drained_s is None:
-                self._store(news)
             if not isinstance(news, StreamOpened):
                 stream.note(news)
+            self._store(news)
             if not isinstance(news, Outage):
                 self.tell(news)
                 if self.model:
                     self.model.feed(news)
         self.faces.feed(news)
 
-    def _store(self, record: Record) -> None:
-        if self.recording and self.recording.accepting:
-            self.recording.recorder.add(record)
+    def _takers(self, stream_id: str) -> list[Recording]:
+        """The recordings that this stream's news may still belong to."""
+        return [
+            each
+            for each in self.recordings
+            if not each.end or (each in self._tails and stream_id in self._tails[each].streams)
+        ]
 
-    def _store_samples(self, samples: Samples, stream: LiveStream) -> None:
+    def _store(self, record: StreamOpened | Samples | ClockOffset | Outage) -> None:
         """Of what arrives after Stop, only what was taken before it."""
-        end = self.recording.end if self.recording else None
-        if end and samples.arrival_s > end.clock_s:
-            rows = np.flatnonzero(stream.clock.times_s(samples) <= end.clock_s)
-            # Live times shift as a backlog drains: what follows a cut would leave a false hole.
-            was_cut, stream.cut = stream.cut, stream.cut or len(rows) < len(samples.data)
-            if not len(rows) or self._drained_s is not None or (was_cut and stream.info.is_regular):
-                return
-            kept = slice(rows[-1] + 1)
-            time_s, data = samples.source_time_s[kept], samples.data[kept]
-            samples = replace(samples, source_time_s=time_s, data=data)
-        self._store(samples)
+        for recording in self._takers(record.stream_id):
+            kept = [record]
+            if recording.end and isinstance(record, Samples):
+                kept = self._tails[recording].keep(record)
+            elif recording.end and isinstance(record, Outage):
+                kept = _outage_until(record, recording.end.clock_s)
+            for each in kept:
+                recording.recorder.add(each)
+
+    def _report(self, trouble: Trouble) -> None:
+        """Show it, and store it with each recording that it falls in."""
+        earlier = [each for each in self._troubles if each[1].text != trouble.text]
+        self._troubles = [(clock_s(), trouble), *earlier]
+        for recording in (each for each in self.recordings if each.accepting):
+            start_s = max(trouble.start_s, recording.began_s)
+            end_s = min(trouble.end_s, recording.end.clock_s if recording.end else math.inf)
+            if start_s <= end_s:
+                recording.recorder.add(replace(trouble, start_s=start_s, end_s=end_s))
 
     def _retire(self, stream_id: str) -> None:
-        self.streams[stream_id].retired = True
+        self.streams[stream_id].retired = self.streams[stream_id].closed = True
         self._store(Outage(stream_id, clock_s(), None))
         self.tell(Message("retired", {"stream_id": stream_id}))
         if self.model and stream_id in (self.model.stream_ids or [stream_id]):
@@ -248,30 +299,54 @@ class Engine:
                 del self.streams[stream_id]
                 self._ids.release(stream_id)
 
-    def _advance_recording(self) -> None:
+    def _advance_recordings(self) -> None:
         if not (recording := self.recording):
             return
-        now_s = clock_s()
-        if recording.outcome:
-            self.outcome, self.recording = recording.outcome, None
-            self._forget_retired()
-            self.check()
-            self.tell(Message("finished", vars(self.outcome)))
-        elif not recording.end:
+        if not recording.end:
             if recording.recorder.failure:
                 self.stop_recording(recording.recorder.failure)
-            elif now_s >= recording.stop_at_s:
+            elif clock_s() >= recording.stop_at_s:
                 self.stop_recording(time_s=recording.stop_at_s)
-        elif self._drained_s is None:
-            if now_s - recording.end.clock_s >= _GRACE_S or recording.recorder.failure:
-                self._drained_s = self.model.ask_echo() if self.model else now_s
-        elif recording.accepting:
-            answered = not self.model or self.model.has_answered(self._drained_s)
-            if answered or now_s - self._drained_s > _MODEL_GRACE_S:
-                recording.close()
+        # The time is read first, so that a pause can never pass for time spent waiting.
+        now_s = clock_s()
+        for pause in self._pauses.take() if self._pauses else ():
+            self._report(pause)
+            for tail in self._tails.values():
+                tail.wake(clock_s())
+        for stopped in (each for each in self.recordings if each.end and each.accepting):
+            self._drain(stopped, now_s)
+        if outcome := self.recordings[0].outcome:
+            self._finish(outcome)
+
+    def _drain(self, recording: Recording, now_s: float) -> None:
+        """Wait for the late samples, then for the model's answers to them, and then close."""
+        if tail := self._tails.get(recording):
+            if tail.is_over(now_s) or recording.recorder.failure:
+                del self._tails[recording]
+                self._drained_s[recording] = self.model.ask_echo() if self.model else now_s
+                for loss in tail.losses(now_s):
+                    recording.recorder.add(loss)
+            return
+        answered = not self.model or self.model.has_answered(self._drained_s[recording])
+        if answered or now_s - self._drained_s[recording] > _MODEL_GRACE_S:
+            del self._drained_s[recording]
+            recording.close()
+
+    def _finish(self, outcome: Outcome) -> None:
+        self.outcome = outcome
+        del self.recordings[0]
+        if not self.recordings and self._awake and self._pauses:
+            self._awake.release()
+            self._pauses.close()
+            self._awake = self._pauses = None
+        self._forget_retired()
+        self.check()
+        self.tell(Message("finished", vars(outcome)))
 
     def _on_mark(self, mark: Mark, text: str, time_s: float) -> None:
-        self._store(mark)
+        owners = (r for r in self.recordings if not r.end or mark.onset_s <= r.end.clock_s)
+        if (owner := next(owners, None)) and owner.accepting:
+            owner.recorder.add(mark)
         self.tell(mark)
         if self._outlets and text:
             self._outlets.send_marker(text, time_s)
@@ -282,7 +357,8 @@ class Engine:
         if isinstance(output, Mark):
             self.marks.add(replace(output, id=0), announce=True)
             return
-        self._store(output)
+        if self.recording and self.recording.accepting:
+            self.recording.recorder.add(output)
         self.tell(Message("predicted", {**vars(output), "ends_s": ends_s}))
         if self._outlets:
             for prediction, end_s in zip(output.predictions, ends_s, strict=True):
@@ -295,3 +371,14 @@ class Engine:
         elif self._model_down and not down:
             self.marks.add(replace(self._model_down, end_s=clock_s()))
             self._model_down = None
+
+
+def _status(recording: Recording) -> RecordingStatus:
+    planned_s = recording.stop_at_s - recording.began_s
+    return replace(recording.status(), duration_s=planned_s if math.isfinite(planned_s) else 0.0)
+
+
+def _outage_until(outage: Outage, end_s: float) -> list[Outage]:
+    if outage.start_s >= end_s:
+        return []
+    return [replace(outage, end_s=outage.end_s and min(outage.end_s, end_s))]

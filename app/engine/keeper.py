@@ -46,7 +46,7 @@ class EngineKeeper:
                     self._status = dict(body)
                 case Message("protocol" | "remote" as kind, body):
                     self._told[kind] = body
-                case Message("finished"):
+                case Message("finished", body) if not self._has_moved_on(body["folder"]):
                     self._status = {}
                 case Message("lost", body):
                     records[index] = Message("lost", {**body, **self._replace_engine()})
@@ -54,6 +54,11 @@ class EngineKeeper:
 
     def close(self) -> None:
         self.client.close()
+
+    def _has_moved_on(self, folder: str) -> bool:
+        """Whether the next recording began before the one in `folder` was closed."""
+        status = self._status
+        return status.get("state") == RECORDING and status["recording"]["folder"] != folder
 
     def _replace_engine(self) -> dict[str, Any]:
         status, self._status = self._status, {}
@@ -67,8 +72,9 @@ class EngineKeeper:
                 self.client.send(self._setup[0], **self._setup[1])
         if resume and recording:
             study = str(Path(recording["folder"]).parent)
-            names = {key: recording[key] for key in ("participant", "task")}
-            self.client.send("start", study=study, duration_s=0, **names)
+            # A timed one gets its whole length again: half a baseline is of no use.
+            job = {key: recording[key] for key in ("participant", "task", "duration_s")}
+            self.client.send("start", study=study, **job)
         if restart:
             self._restore_control()
         unfinished = recording["folder"] if recording else ""

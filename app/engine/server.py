@@ -87,7 +87,7 @@ class Server:
     def _broadcast(self, record: Record) -> None:
         kind = record.kind if isinstance(record, Message) else ""
         if kind in ("began", "finished"):
-            self._listing.set_recording(kind == "began")
+            self._listing.set_recording(self._engine.recording is not None)
         if self.clients:
             message, droppable = packed(record), kind in _DROPPABLE
             if isinstance(record, Samples):
@@ -116,9 +116,7 @@ class Server:
             case Message("start", body):
                 participant, task = body["participant"], body["task"]
                 folder, run = next_session(Path(body["study"]), participant, task)
-                recording = engine.start_recording(folder, participant, task, run)
-                if body["duration_s"]:
-                    recording.stop_at_s = recording.began_s + body["duration_s"]
+                engine.start_recording(folder, participant, task, run, body["duration_s"])
             case Message("stop"):
                 engine.stop_recording()
             case Message("press", body):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
@@ -20,7 +21,7 @@ from ...widgets.models.remote_view import RemoteView
 from ..engine.core import Engine
 from ..engine.recording import STOPPED, Recording
 from ..protocol.conductor import Conductor
-from .listener import Listener, allowed_addresses
+from .listener import Listener, Reply, allowed_addresses
 from .names import Names
 
 REMOTE_SOURCE = "remote"
@@ -44,6 +45,7 @@ class RemoteControl:
         self._allowed: tuple[str, ...] = ()
         self._last = ""
         self._renamed_during: Recording | None = None
+        self._connection = threading.local()
         engine.watchers.append(self._watch)
 
     def open(self, port: int, allowed: Sequence[str]) -> Listener:
@@ -67,7 +69,7 @@ class RemoteControl:
         self.names = replace(self.names, study=study, root=root, **names)
         self._refresh()
 
-    def _answer(self, line: str, time_s: float) -> str:
+    def _answer(self, line: str, time_s: float) -> Reply:
         word, argument = [*line.split(None, 1), "", ""][:2]
         if line.lower().startswith("filename{"):
             word, argument = line[:8], line[8:]
@@ -81,7 +83,7 @@ class RemoteControl:
             self._engine.post(partial(self._note, line, ""))
         return reply
 
-    def _obey(self, word: str, argument: str, time_s: float) -> str:
+    def _obey(self, word: str, argument: str, time_s: float) -> Reply:
         if word not in _COMMANDS:
             raise CabinlabError(f"'{word[:40]}' is not a command. {suggest(word, _COMMANDS)}")
         if argument and word in ("start", "stop", "update", "status"):
@@ -89,12 +91,13 @@ class RemoteControl:
         if word == "select" and argument.lower() not in ("all", "none"):
             raise CabinlabError("Streams are chosen in the rig; select takes all or none.")
         if word == "status":
+            if stopped := getattr(self._connection, "stopped", None):
+                self._await_closed(stopped)
             return json.dumps(self._call(self._status)) + "\n"
+        if word == "stop":
+            return self._stop()
         if word == "start":
-            self._wait(lambda: not (self._engine.recording and self._engine.recording.end))
             self._call(self._start)
-        elif word == "stop":
-            self._stop()
         elif word == "filename":
             self._call(partial(self._rename, argument))
         elif word == "marker":
@@ -143,17 +146,29 @@ class RemoteControl:
         folder, run = names.next_folder()
         engine.start_recording(folder, names.participant, names.task, run)
 
-    def _stop(self) -> None:
-        """Answers once the session is whole on disk, so that a script may go on to read it."""
+    def _stop(self) -> Reply:
+        """Answers once the session is whole on disk, so that a script may go on to read it.
 
-        def stop() -> Any:
+        A `start` that was sent right behind it does not wait for that.
+        """
+
+        def stop() -> Recording | None:
             self._engine.stop_recording()
             return self._engine.recording
 
-        if recording := self._call(stop):
-            self._wait(lambda: self._engine.recording is not recording)
-            if (outcome := recording.outcome).error or outcome.reason != STOPPED:
-                raise CabinlabError(outcome.error or f"It ended early: {outcome.reason}.")
+        self._connection.stopped = recording = self._call(stop)
+        return partial(self._stop_reply, recording) if recording else OK
+
+    def _stop_reply(self, recording: Recording) -> str:
+        self._await_closed(recording)
+        if (outcome := recording.outcome) and (outcome.error or outcome.reason != STOPPED):
+            problem = outcome.error or f"It ended early: {outcome.reason}."
+            self._engine.post(partial(self._note, "stop", problem))
+            raise CabinlabError(problem)
+        return OK
+
+    def _await_closed(self, recording: Recording) -> None:
+        self._wait(lambda: recording not in self._engine.recordings)
 
     def _rename(self, options: str) -> None:
         before, (self.names, problems) = self.names, self.names.changed(options)

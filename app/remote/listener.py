@@ -23,7 +23,9 @@ _SEND_S = 2.0
 # A web page can make a browser post to a local port, with commands as its body.
 _WEB_REQUEST = re.compile(rb"(GET|POST|PUT|HEAD|OPTIONS) /")
 
-Answer = Callable[[str, float], str]
+# A function stands for a reply that takes time. Later commands are obeyed meanwhile.
+Reply = str | Callable[[], str]
+Answer = Callable[[str, float], Reply]
 _Line = tuple[str | CabinlabError, float]
 
 
@@ -118,28 +120,40 @@ class Listener:
                 connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
                 connection.settimeout(_SEND_S)
             threading.Thread(target=read, daemon=True).start()
-            listening = True
-            while line := lines.get():
-                with self._working():
-                    reply = self._reply(*line)
-                    try:
-                        connection.sendall(reply.encode(errors="replace") * listening)
-                    except OSError:  # many scripts never read; their commands still count
-                        listening = False
+            self._obey_in_order(connection, lines)
             self.connections.discard(connection)
 
-    @contextlib.contextmanager
-    def _working(self) -> Iterator[None]:
-        with self._changed:
-            self._busy += 1
-        try:
-            yield
-        finally:
-            with self._changed:
-                self._busy -= 1
-                self._changed.notify_all()
+    def _obey_in_order(self, connection: socket.socket, lines: queue.Queue[_Line | None]) -> None:
+        """Replies go out on another thread, so that one that takes time delays no command."""
+        replies: queue.Queue[Reply | None] = queue.Queue(_WAITING_LINES)
+        sender = threading.Thread(target=self._send, args=(connection, replies), daemon=True)
+        sender.start()
+        while line := lines.get():
+            self._count_busy(+1)
+            replies.put(self._reply(*line))
+        replies.put(None)
+        sender.join()
 
-    def _reply(self, line: str | CabinlabError, time_s: float) -> str:
+    def _send(self, connection: socket.socket, replies: queue.Queue[Reply | None]) -> None:
+        listening = True
+        while (reply := replies.get()) is not None:
+            try:
+                text = reply() if callable(reply) else reply
+            except Exception as error:
+                text = error_reply(describe(error))
+            try:
+                if listening:
+                    connection.sendall(text.encode(errors="replace"))
+            except OSError:  # many scripts never read; their commands still count
+                listening = False
+            self._count_busy(-1)
+
+    def _count_busy(self, change: int) -> None:
+        with self._changed:
+            self._busy += change
+            self._changed.notify_all()
+
+    def _reply(self, line: str | CabinlabError, time_s: float) -> Reply:
         try:
             if self._closed:
                 raise CabinlabError("Remote control is off.")

@@ -7,6 +7,7 @@ import threading
 import weakref
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import count
 from typing import Any
 
 from ...sessions.errors import CabinlabError
@@ -20,6 +21,11 @@ from .reader import Reader
 _FILTERS = ("name", "type", "source_id", "hostname")
 _FORGET_AFTER_S = 5.0
 _RETRY_S = 1.0
+_AMBIGUOUS = (
+    "Several senders named '{name}' were away, and it cannot be told which one came back. It is "
+    "recorded as a new stream: check whose it is, and give each sender its own name or a fixed "
+    "source id."
+)
 
 _resolvers: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()
 _resolvers_lock = threading.Lock()
@@ -129,7 +135,10 @@ class _Readers:
         self._sink = sink
         self._eeg_unit = eeg_unit
         self._by_uid: dict[str, Reader] = {}
-        self._slots: list[Reader] = []
+        self._slots: dict[str, Reader] = {}
+        self._keys = map(str, count())
+        # For each kind of twin: the slots of which some have come back as new ones, and how many.
+        self._unmatched: dict[tuple[object, ...], tuple[set[str], int]] = {}
         self._lock = threading.Lock()
 
     @property
@@ -160,9 +169,10 @@ class _Readers:
     def _note_listing(self, reader: Reader, present: bool) -> None:
         """A pulled cable closes no connection, and a marker stream is quiet anyway."""
         with self._lock:
-            if present != reader.listed and reader in self._slots and reader.port and reader.info:
+            key = next((key for key, slot in self._slots.items() if slot is reader), None)
+            if present != reader.listed and key is not None and reader.port and reader.info:
                 if present:
-                    self._sink.declare(str(self._slots.index(reader)), reader.info)
+                    self._sink.declare(key, reader.info)
                 else:
                     reader.port.close("It is no longer on the network. Check the cable.")
             reader.listed = present
@@ -173,29 +183,58 @@ class _Readers:
         if reader.blocked:
             with contextlib.suppress(CabinlabError):
                 info, _ = read_description(xml_of(reader.listing.handle), self._eeg_unit)
-                known = (s.info for s in self._slots if s.listing.uid == reader.listing.uid)
+                slots = list(self._slots.values())
+                known = (s.info for s in slots if s.listing.uid == reader.listing.uid)
                 reader.info = next(known, None) or info
                 self._claim(reader, reader.info).close(reader.failure)
 
     def _claim(self, reader: Reader, info: StreamInfo) -> Port:
-        new = reader.listing
         with self._lock:
-            free = [
-                slot
-                for slot in self._slots
-                if not (slot.thread.is_alive() and slot.listed)
-                and all(
-                    getattr(slot.listing, key) == getattr(new, key)
-                    for key in ("name", "type", "hostname", "shape")
-                )
-            ]
-            # Many senders make up a new source id at each start, so it is only preferred.
-            free.sort(key=lambda slot: slot.listing.source_id != new.source_id)
-            if free:
-                free[0].stop.set()
-                free[0].thread.join()
-                self._slots[self._slots.index(free[0])] = reader
+            free = self._free_slots(reader.listing)
+            if len(free) == 1:
+                self._end(key := free[0])
             else:
-                self._slots.append(reader)
+                key = next(self._keys)
+            self._slots[key] = reader
             self._sink.status("")
-            return self._sink.declare(str(self._slots.index(reader)), info)
+            port = self._sink.declare(key, info)
+            if len(free) > 1:
+                self._sink.note(key, _AMBIGUOUS.format(name=info.name))
+            self._retire_replaced(_kind(reader.listing), free, key)
+            return port
+
+    def _free_slots(self, new: Listing) -> list[str]:
+        """The keys of the slots that a sender may have had before."""
+        free = {
+            key: slot.listing
+            for key, slot in self._slots.items()
+            if not (slot.thread.is_alive() and slot.listed) and _kind(slot.listing) == _kind(new)
+        }
+        same_run = [key for key, old in free.items() if old.uid == new.uid]
+        # Many senders make up a new source id at each start, so it is only preferred.
+        same_id = [key for key, old in free.items() if old.source_id == new.source_id]
+        return same_run or same_id or list(free)
+
+    def _retire_replaced(self, kind: tuple[object, ...], free: list[str], taken: str) -> None:
+        """Twins that could not be told apart keep their alarm until as many have come back."""
+        keys, returned = self._unmatched.pop(kind, (set(), 0))
+        if len(free) > 1:
+            keys, returned = keys.union(free), returned + 1
+        keys.discard(taken)
+        if len(keys) > returned:
+            self._unmatched[kind] = (keys, returned)
+            return
+        for key in keys:
+            slot = self._slots[key]
+            if not (slot.thread.is_alive() and slot.listed):
+                self._end(key)
+                del self._slots[key]
+                self._sink.retire(key)
+
+    def _end(self, key: str) -> None:
+        self._slots[key].stop.set()
+        self._slots[key].thread.join()
+
+
+def _kind(listing: Listing) -> tuple[object, ...]:
+    return listing.name, listing.type, listing.hostname, listing.shape
