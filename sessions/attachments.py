@@ -9,11 +9,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from .containment import check_inside
 from .disk import new_file
 from .errors import CabinlabError
 from .hdf import check_version
 from .layout import FORMAT_VERSION
-from .text import read_settings_text
+from .text import read_json
 
 ATTACHED_FOLDER = "attached"
 # Room for a dash-cam that writes 25 frames a second and says 30; beyond it lies a slip.
@@ -73,18 +74,21 @@ def attachment_files(folder: Path) -> list[Path]:
 
 
 def read_attachments(folder: Path) -> list[Attachment]:
-    return [_read(folder, path) for path in attachment_files(folder)]
+    return [read_attachment(folder, path) for path in attachment_files(folder)]
 
 
-def _read(folder: Path, path: Path) -> Attachment:
+def read_attachment(folder: Path, path: Path) -> Attachment:
+    check_inside(path, folder)
+    values = read_json(path)
     try:
-        values = json.loads(read_settings_text(path))
         check_version(values.get("format_version"), path)
         # The relative path survives moving the study; the absolute one, moving the session.
         places = [
             Path(os.path.normpath(folder.resolve() / values[key]))
             for key in ("path", "absolute_path")
         ]
+        if any("\0" in str(place) for place in places):
+            raise ValueError("a path holds a zero byte")
         return Attachment(
             path.stem,
             next((place for place in places if place.is_file()), places[0]),
@@ -93,7 +97,7 @@ def _read(folder: Path, path: Path) -> Attachment:
             Alignment(float(values["offset"]), float(values["scale"])),
             bool(values["stimulus"]),
         )
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise CabinlabError(f"{path} is damaged: {error!r}.") from error
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from pathlib import Path
 
+from .containment import is_inside
 from .errors import CabinlabError
 from .home import home
 from .layout import check_writable
@@ -16,7 +17,9 @@ def cache_paths(folder: Path | None, name: str) -> list[Path]:
     """Where to look for a cached file: in the session, then among the user's own files."""
     owner = hashlib.sha256(bytes(folder.resolve()) if folder else b"").hexdigest()[:16]
     private = home(CACHE_FOLDER) / f"{owner}-{name}"
-    return [folder / CACHE_FOLDER / name, private] if folder else [private]
+    if folder and is_inside(own := folder / CACHE_FOLDER / name, folder):
+        return [own, private]
+    return [private]
 
 
 def writable_cache_path(folder: Path | None, name: str) -> Path:

@@ -15,7 +15,7 @@ from .hdf import open_hdf
 from .layout import FORMAT_VERSION, RESULTS_FOLDER, safe_name
 from .predictions import MODEL_SOURCE, ModelInfo, Result
 from .store import set_attributes, text_array
-from .text import write_table
+from .text import parse_json, write_table
 from .types import Event
 
 
@@ -67,7 +67,7 @@ def load_result(path: Path) -> Result:
             attributes["model_sha256"],
             tuple(attributes["classes"]),
             bool(attributes["model_simulated"]),
-            json.loads(attributes["settings"]),
+            parse_json(attributes["settings"]),
             attributes["method"],
             tuple(attributes["channels"]),
         )

@@ -75,7 +75,15 @@ def _touches(onset_s: float, end_s: float, first_s: float, last_s: float) -> boo
 
 
 def is_stimulus(info: StreamInfo) -> bool:
-    return info.type == STIMULUS and "video_file" in info.details and len(info.channel_names) == 2
+    if info.type != STIMULUS or len(info.channel_names) != 2:
+        return False
+    clip = info.details.get("video_file")
+    return isinstance(clip, str) and "\0" not in clip
+
+
+def logged_clip(folder: Path, info: StreamInfo) -> Path:
+    """A clip may lie anywhere, so it is only ever decoded, and never copied."""
+    return folder / info.details["video_file"]
 
 
 def find_showings(session: Session) -> list[Showing]:
@@ -104,7 +112,7 @@ def _logged(folder: Path, stream: Stream) -> Iterator[Showing]:
         shown_s, first = np.unique(clip_s[rows], return_index=True)
         yield Showing(
             stream.id,
-            folder / stream.info.details["video_file"],
+            logged_clip(folder, stream.info),
             np.append(shown_s, shown_s[-1] + period_s),
             np.append(time_s[rows][first], time_s[rows[-1]] + period_s),
         )

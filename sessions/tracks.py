@@ -9,15 +9,23 @@ from pathlib import Path
 
 import numpy as np
 
-from .attachments import Alignment, Attachment, read_attachments, save_attachment
+from .attachments import (
+    Alignment,
+    Attachment,
+    attachment_files,
+    read_attachment,
+    read_attachments,
+    save_attachment,
+)
+from .containment import is_inside
 from .errors import CabinlabError, Cancelled
 from .labels import Label
 from .layout import new_stream_id
 from .progress import Progress, no_progress
 from .session import Session, Stream
-from .stimuli import is_stimulus
+from .stimuli import is_stimulus, logged_clip
 from .types import VIDEO
-from .video_index import fingerprint, index_video
+from .video_index import VIDEO_SUFFIXES, check_video_file, fingerprint, index_video
 
 CLIP_ID = "clip"
 # Times that went through a CSV file or some arithmetic must still find their frame.
@@ -91,17 +99,18 @@ def session_tracks(
     session: Session, progress: Progress = no_progress
 ) -> tuple[list[Track], list[str]]:
     """The videos that can be placed, cameras first, and a line about each that cannot."""
-    tracks = [
-        _stream_track(session.path, stream)
-        for stream in session.streams.values()
-        if len(stream) and "video_file" in stream.info.details
-        if stream.info.type == VIDEO or is_stimulus(stream.info)
-    ]
-    problems = []
+    tracks, problems = [], []
+    for stream in session.streams.values():
+        if is_camera(stream):
+            try:
+                tracks.append(_stream_track(camera_path(session.path, stream), stream))
+            except CabinlabError as error:
+                problems.append(str(error))
+        elif len(stream) and is_stimulus(stream.info):
+            tracks.append(_stream_track(logged_clip(session.path, stream.info), stream))
     for each in read_attachments(session.path):
         try:
-            if fingerprint(each.path) != each.fingerprint:
-                raise CabinlabError(f"{each.path} is no longer the video that was attached.")
+            _check_unchanged(each)
             index = index_video(each.path, session.path, progress)
         except Cancelled:
             raise
@@ -112,6 +121,55 @@ def session_tracks(
         frames = np.arange(len(index))
         tracks.append(Track(each.id, each.path.name, each.path, time_s, frames, attachment=each))
     return tracks, problems
+
+
+def is_camera(stream: Stream) -> bool:
+    """Whether the stream lists the frames of a video that was recorded with the session."""
+    return stream.info.type == VIDEO and "video_file" in stream.info.details and len(stream) > 0
+
+
+def camera_path(folder: Path, stream: Stream) -> Path:
+    """Where a camera's video belongs. Only attached videos and clips may lie outside `folder`."""
+    name = str(stream.info.details["video_file"])
+    if not is_inside(folder / name, folder):
+        raise CabinlabError(
+            f"The video of '{stream.info.name}', {name}, leads outside the session's folder, and "
+            "is refused."
+        )
+    if Path(name).suffix.lower() not in VIDEO_SUFFIXES:
+        raise CabinlabError(
+            f"The video of '{stream.info.name}', {name}, is not a video file, and is refused."
+        )
+    return folder / name
+
+
+def camera_file(folder: Path, stream: Stream) -> Path:
+    """`camera_path`, if there is a file there that may be copied or linked to."""
+    check_video_file(path := camera_path(folder, stream))
+    return path
+
+
+def missing_videos(session: Session) -> list[str]:
+    """A sentence for each recorded or attached video whose file is missing, empty or refused."""
+    problems = []
+    for stream in filter(is_camera, session.streams.values()):
+        try:
+            camera_file(session.path, stream)
+        except CabinlabError as error:
+            problems.append(str(error))
+    for path in attachment_files(session.path):
+        try:
+            attachment = read_attachment(session.path, path)
+            check_video_file(attachment.path)
+            _check_unchanged(attachment)
+        except CabinlabError as error:
+            problems.append(str(error))
+    return list(dict.fromkeys(problems))
+
+
+def _check_unchanged(attachment: Attachment) -> None:
+    if fingerprint(attachment.path) != attachment.fingerprint:
+        raise CabinlabError(f"{attachment.path} is no longer the video that was attached.")
 
 
 def attach_video(
@@ -140,9 +198,8 @@ def attach_video(
     return changed[0]
 
 
-def _stream_track(folder: Path, stream: Stream) -> Track:
+def _stream_track(path: Path, stream: Stream) -> Track:
     time_s, repaired = _rising(stream.time_s[()])
-    path = folder / stream.info.details["video_file"]
     frames = stream.data[:, 0].astype(np.int64)
     return Track(stream.id, stream.info.name, path, time_s, frames, frozenset(repaired.tolist()))
 

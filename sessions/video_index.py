@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
+import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -30,6 +31,10 @@ VIDEO_SUFFIXES = (
     *(".mp4", ".mkv", ".mov", ".avi", ".webm", ".m4v", ".ts", ".mts", ".m2ts", ".mpg", ".mpeg"),
     *(".wmv", ".flv", ".gif", ".ogv", ".mxf", ".dv", ".3gp"),
 )
+# HLS, FFmpeg's concat list, PLS, SDP, and those in XML (DASH, SMIL, ASX).
+_PLAYLIST = re.compile(
+    rb"(\xef\xbb\xbf)?\s*(#EXTM3U|ffconcat|file\s|\[playlist]|v=0\s|<(\?xml|MPD|smil|asx))", re.I
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +53,21 @@ class VideoIndex:
 
     def __len__(self) -> int:
         return len(self.time_s)
+
+
+def check_video_file(path: Path) -> None:
+    """Refuse, without decoding anything, a file that is missing, empty or a playlist."""
+    try:
+        if not path.is_file():
+            raise CabinlabError(f"The video {path} is missing.")
+        with path.open("rb") as file:
+            head = file.read(256)
+    except OSError as error:
+        raise CabinlabError(f"Cannot read the video {path}: {error.strerror}.") from error
+    if not head:
+        raise CabinlabError(f"The video {path} is empty.")
+    if _PLAYLIST.match(head):
+        raise CabinlabError(f"{path} is not a video but a list of other files, and is refused.")
 
 
 @contextlib.contextmanager
@@ -75,6 +95,8 @@ def packet_stamp(packet: Any) -> int | None:
 def fingerprint(path: Path) -> str:
     """Tells videos apart without reading them whole, and survives a copy."""
     try:
+        if path.exists() and not path.is_file():  # reading a pipe or a device may never end
+            raise CabinlabError(f"Cannot read the video {path}: it is not an ordinary file.")
         with path.open("rb") as file:
             head = file.read(1 << 16)
             size = file.seek(0, 2)
@@ -89,10 +111,9 @@ def index_video(
 ) -> VideoIndex:
     """Read through a video once, without decoding. The result is cached in session `folder`."""
     name = f"frames-{_INDEX_VERSION}-{fingerprint(path)}.npz"
-    damaged = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
     for cached in cache_paths(folder, name):
-        with contextlib.suppress(*damaged), np.load(cached, allow_pickle=False) as file:
-            return VideoIndex(file["time"], float(file["duration"]), file["stamps"], file["keys"])
+        if index := _read_cached(cached):
+            return index
     index = _scan(path, progress)
     with (
         contextlib.suppress(CabinlabError),  # it is only slower without
@@ -103,6 +124,15 @@ def index_video(
             file, time=index.time_s, duration=index.duration_s, stamps=index.stamps, keys=index.keys
         )
     return index
+
+
+def _read_cached(path: Path) -> VideoIndex | None:
+    """None for one that is missing or damaged, or packed as ours never are."""
+    damaged = (OSError, ValueError, TypeError, KeyError, EOFError, MemoryError, zipfile.BadZipFile)
+    with contextlib.suppress(*damaged), np.load(path, allow_pickle=False) as file:
+        if sum(each.file_size for each in file.zip.infolist()) <= path.stat().st_size:
+            return VideoIndex(file["time"], float(file["duration"]), file["stamps"], file["keys"])
+    return None
 
 
 def index_start(path: Path, frames: int) -> VideoIndex:
