@@ -114,6 +114,9 @@ class Server:
                 rig = self._emulators.enter_context(demo_rig(emulators=body["emulators"]))
                 engine.set_rig(replace(rig, markers=engine.rig.markers))
             case Message("start", body):
+                # Whoever asks for a timed one takes the next session that is saved for it.
+                if body["duration_s"] and engine.recording and engine.recording.end:
+                    raise CabinlabError("The last recording is still being saved. Try again.")
                 participant, task = body["participant"], body["task"]
                 folder, run = next_session(Path(body["study"]), participant, task)
                 engine.start_recording(folder, participant, task, run, body["duration_s"])

@@ -49,7 +49,7 @@ class LiveStream:
         return median_low(self._latencies_s or [self.info.delay_s])
 
     def follow(self, status: StreamStatus) -> None:
-        self.closed = status.closed
+        self.closed = status.closed or self.retired
         if status.steady and status.rate_hz and self.info.is_signal and not self.info.is_regular:
             self.flows, self.period_s = True, 1 / status.rate_hz
 

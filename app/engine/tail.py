@@ -17,6 +17,8 @@ _SILENCE_S = 5.0
 # What a punctual stream may need, and what a late one may need beyond its measured latency.
 _GRACE_S = 0.3
 _WORTH_TELLING_S = 0.75
+# A punctual sender that falls silent this close to Stop was stopped with the recording.
+_TOGETHER_S = 0.5
 
 
 class Tail:
@@ -90,7 +92,7 @@ class Tail:
 
     def _awaits(self, stream_id: str, now_s: float) -> bool:
         stream = self.streams[stream_id]
-        if stream.retired or stream.closed:
+        if stream.closed:
             return False
         if not stream.flows:
             return now_s < self._end_s + stream.latency_s + _GRACE_S
@@ -127,11 +129,13 @@ class Tail:
                 each.latency_s for each in (stream, *self._late_siblings(stream, now_s))
             )
             return math.inf if stream.closed else max(stream.newest_s, now_s - latency_s)
-        has_ended = (stream.closed or stream.retired) and stream.latency_s < _GRACE_S
         # One that was gone at Stop, or never came, has its gap like any other outage.
-        if has_ended or stream_id in self._gone or math.isinf(stream.newest_s):
+        if stream_id in self._passed_s or stream_id in self._gone or math.isinf(stream.newest_s):
             return math.inf
-        return math.inf if stream_id in self._passed_s else stream.newest_s + stream.period_s
+        has_left = stream.closed and not self._is_silent(stream, now_s)
+        has_ended = has_left or self._end_s - stream.newest_s < _TOGETHER_S
+        is_punctual = stream.latency_s < _GRACE_S
+        return math.inf if has_ended and is_punctual else stream.newest_s + stream.period_s
 
     def _late_siblings(self, stream: LiveStream, now_s: float) -> list[LiveStream]:
         siblings = self._siblings(stream)

@@ -45,3 +45,21 @@ for row in range(0, len(data), 10):
 print("sent", flush=True)
 input()
 """
+
+# Sample n holds n and is stamped start + n / 100, but is sent seconds later. Every tenth has a
+# marker that names it.
+LATE = """
+import sys, time, pylsl
+name, latency = sys.argv[1], float(sys.argv[2])
+signal = pylsl.StreamOutlet(pylsl.StreamInfo(name, name, 1, 100, "float32", name))
+cues = pylsl.StreamOutlet(pylsl.StreamInfo(name + "-cues", name, 1, 0, "string", name))
+while not (signal.have_consumers() and cues.have_consumers()):
+    time.sleep(0.01)
+start = pylsl.local_clock() - latency
+print("start", repr(start), flush=True)
+for row in range(100_000):
+    time.sleep(max(0, start + row / 100 + latency - pylsl.local_clock()))
+    signal.push_sample([row], start + row / 100)
+    if row % 10 == 0:
+        cues.push_sample([str(row)], start + row / 100)
+"""
