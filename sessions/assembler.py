@@ -2,29 +2,40 @@
 
 from __future__ import annotations
 
+import contextlib
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
-from .blocks import Column, shift, take
+from .blocks import Column
 from .disk import sync_folder
+from .errors import describe
 from .layout import JOURNAL, RECORDING
-from .markers import MarkerReader, marker_events
+from .markers import MarkerReader
+from .notes import Note
 from .predictions import PredictionLog
-from .records import Begin, ClockOffset, End, Mark, Outage, Predicted, Record, Samples, StreamOpened
+from .records import (
+    Begin,
+    ClockOffset,
+    End,
+    Mark,
+    Outage,
+    Predicted,
+    Record,
+    Samples,
+    StreamOpened,
+    Trouble,
+)
 from .results import save_result
 from .store import SessionWriter, StreamWriter
-from .timing import Timing, correct_times
-from .types import SYSTEM_SOURCE, Event
+from .stream_times import Evidence, session_timing, stream_events
+from .timing import TIMING_VERSION, Timing
+from .types import Event
 
 _BATCH_BYTES = 1 << 20
 _BATCH_CHUNKS = 256
-# Shorter gaps are listed with their stream only, or packet loss would flood the events.
-_GAP_EVENT_S = 0.5
-# A stream that starts or ends this far inside the session was missing for that time.
-_EDGE_GAP_S = 2.0
 
 
 class _Stream:
@@ -37,14 +48,20 @@ class _Stream:
         self.arrivals = array("d")
         self.outages: dict[float, float | None] = {}
         self.markers: list[tuple[int, str]] = []
+        self.refused_arrivals_s: list[float] = []
         self._marker_reader = MarkerReader(self.info) if self.info.is_markers else None
         self._rows = 0
         self._batch: list[Samples] = []
         self._batch_bytes = 0
 
     def add(self, samples: Samples) -> None:
+        if not len(samples.data):
+            return
+        if not self.writer.takes(samples.source_time_s, samples.data):
+            self.refused_arrivals_s.append(samples.arrival_s)
+            return
         if self._marker_reader:
-            found = self._marker_reader.read(samples.data)
+            found = self._marker_reader.read(samples.data, samples.source_time_s)
             self.markers += [(self._rows + row, label) for row, label in found]
         self._rows += len(samples.data)
         self.arrivals.extend((self._rows, samples.arrival_s))
@@ -61,28 +78,33 @@ class _Stream:
             )
             self._batch, self._batch_bytes = [], 0
 
-    def finish(self, begin_s: float, end_s: float) -> Timing:
+    def finish(self, begin_s: float, end_s: float, troubles: list[Trouble]) -> Timing:
         offsets, arrivals = (np.reshape(rows, (-1, 2)) for rows in (self.offsets, self.arrivals))
+        lost = [_note(each, begin_s, end_s) for each in troubles if each.lost]
+        outages = [(note.start_s, note.end_s) for note in lost]
+        outages += [
+            (max(start_s - begin_s, 0.0), (until_s or end_s) - begin_s)
+            for start_s, until_s in self.outages.items()
+        ]
+        notes = [_note(each, begin_s, end_s) for each in troubles if each.stream_id]
         source_time_s, time_s = self.writer.time_columns()
-        timing = correct_times(self.info, source_time_s, offsets, arrivals, time_s)
-        gaps = timing.gaps_s.tolist()
-        if self.info.nominal_rate_hz == 0 or self.info.is_markers:
-            gaps += [[max(start, begin_s), end or end_s] for start, end in self.outages.items()]
-        elif not len(time_s):
-            gaps.append([begin_s, end_s])
-        else:
-            period_s = 1 / self.info.nominal_rate_hz
-            edges = [[begin_s, time_s[0]], [time_s[-1] + period_s, end_s]]
-            gaps += [edge for edge in edges if edge[1] - edge[0] > _EDGE_GAP_S + period_s]
-        gaps_s = np.reshape(sorted(gap for gap in gaps if gap[1] > gap[0]), (-1, 2))
-        shift(time_s, 0, len(time_s), -begin_s)
-        timing = Timing(time_s, gaps_s - begin_s, timing.notes)
-        self.writer.finish(timing, offsets, arrivals)
+        evidence = Evidence(source_time_s, offsets, arrivals, np.reshape(outages, (-1, 2)), notes)
+        timing = session_timing(self.info, evidence, time_s, begin_s, end_s - begin_s)
+        self.writer.finish(timing, offsets)
+        self.writer.add_evidence(evidence)
         return timing
 
 
+def _note(trouble: Trouble, begin_s: float, end_s: float) -> Note:
+    note = Note(trouble.start_s, trouble.end_s, trouble.text)
+    return note.bounded(begin_s, end_s).moved(-begin_s)
+
+
 class Assembler:
-    """Builds the HDF5 file inside `journal/`, and moves it out once it is whole and checked."""
+    """Builds the HDF5 file inside `journal/`, and moves it out once it is whole and checked.
+
+    A stream that cannot be stored costs only itself. A disk that fails raises an error.
+    """
 
     def __init__(
         self, folder: Path, begin: Begin, make_room: Callable[[OSError], None] | None = None
@@ -95,20 +117,26 @@ class Assembler:
         self._streams: dict[str, _Stream] = {}
         self._marks: dict[int, Mark] = {}
         self._predictions: dict[str, PredictionLog] = {}
+        self._troubles: list[Trouble] = []
+        self._not_stored: list[str] = []
         self._latest_s = begin.clock_s
         self._end: End | None = None
 
     def apply(self, record: Record) -> None:
         match record:
             case StreamOpened(stream_id, info) if stream_id not in self._streams:
-                self._streams[stream_id] = _Stream(self._writer.add_stream(stream_id, info))
+                with self._costing_only(stream_id):
+                    self._streams[stream_id] = _Stream(self._writer.add_stream(stream_id, info))
             case Samples() if record.stream_id in self._streams:
-                self._streams[record.stream_id].add(record)
+                with self._costing_only(record.stream_id):
+                    self._streams[record.stream_id].add(record)
                 self._latest_s = max(self._latest_s, record.arrival_s)
             case ClockOffset(stream_id, time_s, offset_s) if stream_id in self._streams:
                 self._streams[stream_id].offsets.extend((time_s, offset_s))
             case Outage(stream_id, start_s, end_s) if stream_id in self._streams:
                 self._streams[stream_id].outages[start_s] = end_s
+            case Trouble():
+                self._troubles.append(record)
             case Mark():
                 self._marks[record.id] = record
                 self._latest_s = max(self._latest_s, record.end_s or record.onset_s)
@@ -120,39 +148,64 @@ class Assembler:
                 self._end = record
         self._writer.raise_if_failed()
 
-    def finish(self) -> None:
+    def finish(self) -> list[str]:
+        """Close the session. Gives a line about whatever could not be stored in full."""
         begin_s = self._begin.clock_s
         end_s = self._end.clock_s if self._end else self._latest_s
         events = [self._event(mark, end_s) for mark in self._marks.values() if not mark.undone]
         undone = [self._event(mark, end_s) for mark in self._marks.values() if mark.undone]
-        for stream_id, stream in self._streams.items():
-            stream.flush()
-            self._writer.raise_if_failed()
-            try:
-                timing = stream.finish(begin_s, end_s)
-            finally:  # times that could not be written read back as nonsense
-                self._writer.raise_if_failed()
-            onsets_s = take(timing.time_s, np.array([row for row, _ in stream.markers], int))
-            markers = zip(onsets_s, (label for _, label in stream.markers), strict=True)
-            events += marker_events(stream.info, markers, end_s - begin_s)
-            events += [
-                Event(start, end - start, f"gap: {stream.info.name}", SYSTEM_SOURCE)
-                for start, end in timing.gaps_s.tolist()
-                if end - start >= _GAP_EVENT_S
-            ]
-            self._save_results(stream_id, timing.time_s)
+        for stream_id in list(self._streams):
+            with self._costing_only(stream_id):
+                events += self._close_stream(stream_id, end_s)
+        notes = [
+            _note(each, begin_s, end_s)
+            for each in self._troubles
+            if each.stream_id not in self._streams
+        ]
         attributes = {
             **self._begin.attributes,
             "started_clock": begin_s,
             "duration": end_s - begin_s,
             "ended": self._end.reason if self._end else "recovered after a crash",
+            "timing_version": TIMING_VERSION,
         }
-        self._writer.finish(attributes, events, undone)
+        self._writer.finish(attributes, events, undone, notes)
         self._writer.path.replace(self._folder / RECORDING)
         sync_folder(self._folder)
+        return self._not_stored
 
     def discard(self) -> None:
         self._writer.discard()
+
+    @contextlib.contextmanager
+    def _costing_only(self, stream_id: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self._writer.raise_if_failed()
+            self._streams.pop(stream_id, None)
+            self._writer.drop_stream(stream_id)
+            self._say_not_stored("", f"Stream {stream_id} could not be stored: {describe(error)}")
+
+    def _say_not_stored(
+        self, stream_id: str, text: str, start_s: float = -np.inf, end_s: float = np.inf
+    ) -> None:
+        if text not in self._not_stored:
+            self._not_stored.append(text)
+            self._troubles.append(Trouble(stream_id, start_s, end_s, text))
+
+    def _close_stream(self, stream_id: str, end_s: float) -> list[Event]:
+        stream, begin_s = self._streams[stream_id], self._begin.clock_s
+        stream.flush()
+        self._writer.raise_if_failed()
+        if refused_s := stream.refused_arrivals_s:
+            text = f"{len(refused_s):,} chunks of {stream_id} do not fit it, and are left out."
+            self._say_not_stored(stream_id, text, refused_s[0], refused_s[-1])
+        troubles = [each for each in self._troubles if each.stream_id in (stream_id, "")]
+        timing = stream.finish(begin_s, end_s, troubles)
+        self._writer.raise_if_failed()  # times that could not be written read back as nonsense
+        self._save_results(stream_id, timing.time_s)
+        return stream_events(stream.info, timing, stream.markers, end_s - begin_s)
 
     def _event(self, mark: Mark, session_end_s: float) -> Event:
         end_s = session_end_s if mark.end_s is None else mark.end_s
@@ -163,4 +216,8 @@ class Assembler:
         rate_hz = self._streams[stream_id].info.nominal_rate_hz
         for log in self._predictions.values():
             if log.stream_id == stream_id:
-                save_result(self._folder, log.result(time_s, rate_hz, live=True))
+                try:
+                    save_result(self._folder, log.result(time_s, rate_hz, live=True))
+                except Exception as error:
+                    text = f"The live output of {log.model.name} is not stored: {describe(error)}"
+                    self._say_not_stored("", text)

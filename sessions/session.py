@@ -19,9 +19,11 @@ from .hdf import open_hdf
 from .labels import BadMarks, Label, in_time_order
 from .layers import layer_path, list_layers, read_layer
 from .layout import JOURNAL_LOG, RECORDING, RESULTS_FOLDER
+from .notes import Note
 from .predictions import Result
 from .results import load_result
 from .stimuli import clip_folder, find_showings
+from .store import read_events, read_notes
 from .types import TEXT, Event, StreamInfo
 
 _log = logging.getLogger(__name__)
@@ -56,6 +58,7 @@ class Stream:
         self.source_time_s: Any = group["source_time"]
         self.gaps_s: np.ndarray = group["gaps"][()]
         self.timing_notes: tuple[str, ...] = tuple(attributes["timing_notes"])
+        self.notes: tuple[Note, ...] = read_notes(group)
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -106,9 +109,8 @@ class Session:
             self.duration_s: float = self.attributes["duration"]
             self.simulated = bool(self.attributes["simulated"])
             self._recorded = _streams_in(file)
-            columns = [file[f"events/{name}"][()].tolist() for name in ("onset", "duration")]
-            columns += [file[f"events/{name}"].asstr()[()] for name in ("label", "source")]
-            self.events = [Event(*row) for row in zip(*columns, strict=True)]
+            self.events: list[Event] = read_events(file["events"])
+            self.notes: tuple[Note, ...] = read_notes(file)
         self._derived: list[h5py.File] = []
         self.load_derived()
 

@@ -15,6 +15,8 @@ from .blocks import Column
 from .disk import GuardedFile
 from .errors import CabinlabError
 from .layout import FORMAT_VERSION
+from .notes import Note, summary
+from .stream_times import Evidence
 from .timing import Timing
 from .types import TEXT, Event, StreamInfo
 
@@ -38,6 +40,46 @@ def set_attributes(target: h5py.HLObject, values: Mapping[str, Any]) -> None:
         elif isinstance(value, bool):
             value = np.uint8(value)  # MATLAB and R read HDF5's boolean enum poorly
         target.attrs[name] = clean_text(value) if isinstance(value, str) else value
+
+
+def write_notes(parent: h5py.Group, notes: Iterable[Note], name: str = "notes") -> None:
+    ordered = sorted(notes)
+    group = parent.create_group(name)
+    group["start"] = np.array([note.start_s for note in ordered], "f8")
+    group["end"] = np.array([note.end_s for note in ordered], "f8")
+    group["text"] = text_array(note.text for note in ordered)
+
+
+def read_notes(parent: Any, name: str = "notes") -> tuple[Note, ...]:
+    if name not in parent:
+        return ()
+    group = parent[name]
+    start_s, end_s = group["start"][()].tolist(), group["end"][()].tolist()
+    return tuple(map(Note, start_s, end_s, group["text"].asstr()[()]))
+
+
+def write_timing(group: h5py.Group, timing: Timing) -> None:
+    """A stream's corrected times, in seconds since the session began, with gaps and notes."""
+    if "time" not in group:
+        group["time"] = timing.time_s
+    group["gaps"] = timing.gaps_s.reshape(-1, 2)
+    write_notes(group, timing.notes)
+    set_attributes(group, {"timing_notes": summary(timing.notes)})
+
+
+def write_events(parent: h5py.Group, name: str, events: Iterable[Event]) -> None:
+    ordered = sorted(events, key=lambda event: event.onset_s)
+    group = parent.create_group(name)
+    group["onset"] = np.array([event.onset_s for event in ordered], "f8")
+    group["duration"] = np.array([event.duration_s for event in ordered], "f8")
+    group["label"] = text_array(event.label for event in ordered)
+    group["source"] = text_array(event.source for event in ordered)
+
+
+def read_events(group: Any) -> list[Event]:
+    columns = [group[name][()].tolist() for name in ("onset", "duration")]
+    columns += [group[name].asstr()[()] for name in ("label", "source")]
+    return [Event(*row) for row in zip(*columns, strict=True)]
 
 
 class StreamWriter:
@@ -75,6 +117,14 @@ class StreamWriter:
             "source_time", (0,), "f8", maxshape=(None,), chunks=(max(rows, 512),)
         )
 
+    def takes(self, source_time_s: np.ndarray, data: np.ndarray) -> bool:
+        """Whether a chunk has this stream's shape, and its kind of values."""
+        is_text = data.dtype.kind in "OU"
+        shape = (len(source_time_s), len(self.info.channel_names))
+        return (
+            source_time_s.ndim == 1 and data.shape == shape and is_text == (self.info.dtype == TEXT)
+        )
+
     def append(self, source_time_s: np.ndarray, data: np.ndarray) -> None:
         if not len(data):
             return
@@ -95,17 +145,16 @@ class StreamWriter:
         """The stamps, and the room for the corrected times, both on disk. No row may follow."""
         return self._source_time, self._group.create_dataset("time", (self.rows,), "f8")
 
-    def finish(
-        self, timing: Timing, clock_offsets_s: np.ndarray, arrivals: np.ndarray | None = None
-    ) -> None:
+    def finish(self, timing: Timing, clock_offsets_s: np.ndarray) -> None:
         """Store the corrected times, in seconds since the session began."""
-        if "time" not in self._group:
-            self._group["time"] = timing.time_s
-        self._group["gaps"] = timing.gaps_s.reshape(-1, 2)
+        write_timing(self._group, timing)
         self._group["clock_offsets"] = clock_offsets_s.reshape(-1, 2)
-        if arrivals is not None:
-            self._group["arrivals"] = arrivals
-        set_attributes(self._group, {"timing_notes": timing.notes})
+
+    def add_evidence(self, evidence: Evidence) -> None:
+        """Store what else the times of a recorded stream can be derived from again."""
+        self._group["arrivals"] = evidence.arrivals
+        self._group["outages"] = evidence.outages_s
+        write_notes(self._group, evidence.notes, "recorder_notes")
 
     def matches(self, group: Any) -> bool:
         """Whether `group`, read back from disk, ends as this stream did."""
@@ -122,24 +171,39 @@ class SessionWriter:
         self.streams: dict[str, StreamWriter] = {}
         self._file = GuardedFile(path, make_room)
         # A small cache, so that little is still to be written when a filling disk ends the file.
-        self._h5 = h5py.File(self._file, "w", rdcc_nbytes=2 * _CHUNK_BYTES)
+        self._h5 = h5py.File(self._file, "w", rdcc_nbytes=2 * _CHUNK_BYTES, track_order=True)
         self._streams = self._h5.create_group("streams", track_order=True)
 
     def add_stream(self, stream_id: str, info: StreamInfo) -> StreamWriter:
-        self.streams[stream_id] = StreamWriter(self._streams.create_group(stream_id), info)
+        self.streams[stream_id] = StreamWriter(self.stream_group(stream_id), info)
         return self.streams[stream_id]
+
+    def stream_group(self, stream_id: str) -> h5py.Group:
+        # Only a group that tracks order takes attributes over 64 kB, such as 4,096 channel names.
+        return self._streams.create_group(stream_id, track_order=True)
+
+    def drop_stream(self, stream_id: str) -> None:
+        """Leave out a stream that could not be written, so that the others can be read."""
+        self.streams.pop(stream_id, None)
+        if stream_id in self._streams:
+            del self._streams[stream_id]
 
     def raise_if_failed(self) -> None:
         if error := self._file.error:
             raise CabinlabError(f"Cannot write the recording: {error.strerror}.") from error
 
     def finish(
-        self, attributes: Mapping[str, Any], events: Iterable[Event], undone: Iterable[Event] = ()
+        self,
+        attributes: Mapping[str, Any],
+        events: Iterable[Event],
+        undone: Iterable[Event] = (),
+        notes: Iterable[Note] = (),
     ) -> None:
         """Write the events and attributes, close the file and check it."""
-        self._write_events("events", events)
+        write_events(self._h5, "events", events)
         if undone := list(undone):
-            self._write_events("undone_events", undone)
+            write_events(self._h5, "undone_events", undone)
+        write_notes(self._h5, notes)
         set_attributes(
             self._h5,
             {
@@ -166,11 +230,3 @@ class SessionWriter:
         finally:
             self._file.close()
             self.path.unlink(missing_ok=True)
-
-    def _write_events(self, name: str, events: Iterable[Event]) -> None:
-        ordered = sorted(events, key=lambda event: event.onset_s)
-        group = self._h5.create_group(name)
-        group["onset"] = np.array([event.onset_s for event in ordered], "f8")
-        group["duration"] = np.array([event.duration_s for event in ordered], "f8")
-        group["label"] = text_array(event.label for event in ordered)
-        group["source"] = text_array(event.source for event in ordered)

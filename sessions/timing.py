@@ -5,7 +5,7 @@ The steps change a column of times in place, so that it can stay on disk.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -26,8 +26,11 @@ from .blocks import (
 from .breaks import Breaks, find_breaks, is_as_declared
 from .device_time import UNCOUNTED, place_by_offsets, place_counter
 from .lines import level_line, line_through, piecewise_line
+from .notes import Note
 from .types import VIDEO, StreamInfo
 
+# Stored with a recording. It rises when a change of method gives other times.
+TIMING_VERSION = 2
 _JUMP_S = 0.5
 # Stamps this far from their arrival come from some other clock, such as UNIX time.
 FOREIGN_CLOCK_S = 120.0
@@ -44,7 +47,7 @@ class Timing:
 
     time_s: Column
     gaps_s: np.ndarray
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 def correct_times(
@@ -74,7 +77,11 @@ def correct_times(
     notes = place(info, time_s, offsets_s, end_rows, arrival_s)
     shift(time_s, 0, len(time_s), -info.delay_s)
     timing = (_keep_counted if info.clock == "device" else _fit)(info, time_s)
-    return Timing(time_s, timing.gaps_s, (*notes, *timing.notes))
+    return Timing(time_s, timing.gaps_s, (*_whole(time_s, notes), *timing.notes))
+
+
+def _whole(time_s: Column, texts: Iterable[str]) -> tuple[Note, ...]:
+    return tuple(Note(float(time_s[0]), float(time_s[-1]), text) for text in texts)
 
 
 def _place(
@@ -132,7 +139,7 @@ def _keep_counted(info: StreamInfo, time_s: Column) -> Timing:
         period_s = shortest_s
         notes = (f"Declared {info.nominal_rate_hz:g} Hz but sent about {1 / period_s:.4g} Hz.",)
     rows = rows_with_step(time_s, lambda step_s: step_s > 1.5 * period_s)
-    return Timing(time_s, _before(rows, time_s, period_s), notes)
+    return Timing(time_s, _before(rows, time_s, period_s), _whole(time_s, notes))
 
 
 def fit_times(info: StreamInfo, time_s: np.ndarray) -> Timing:
@@ -156,7 +163,7 @@ def _fit(info: StreamInfo, time_s: Column) -> Timing:
     if len(breaks.back_rows):
         notes.append(f"Stamps ran back {len(breaks.back_rows)} times; time holds still there.")
     never_falling(time_s)
-    return Timing(time_s, _gap_spans(time_s, breaks), tuple(notes))
+    return Timing(time_s, _gap_spans(time_s, breaks), _whole(time_s, notes))
 
 
 def find_gaps(info: StreamInfo, time_s: Column) -> np.ndarray:

@@ -15,10 +15,12 @@ from ..blocks import blocks
 from ..errors import CabinlabError
 from ..layout import RECORDING, new_stream_id
 from ..markers import MarkerReader, marker_events
+from ..notes import Note
 from ..progress import Progress
 from ..store import SessionWriter, StreamWriter, set_attributes
-from ..timing import find_gaps, fit_times
-from ..types import SYSTEM_SOURCE, Event, StreamInfo
+from ..stream_times import GAP_EVENT_S, gap_events
+from ..timing import Timing, find_gaps, fit_times
+from ..types import Event, StreamInfo
 from .stamps import is_exact, spread, steady_rate_hz
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -27,7 +29,6 @@ MAX_EVENTS = 1_000_000
 # Each block's jitter is fitted alone, so these are long.
 _FITTED_ROWS = 1 << 21
 _LONG_S = 3 * 86400
-_GAP_EVENT_S = 0.5
 
 
 class DraftStream(StreamWriter):
@@ -43,7 +44,9 @@ class DraftStream(StreamWriter):
         self.measure_rate = False
         self.gaps_s: np.ndarray | None = None
         self.clock_offsets_s = np.empty((0, 2))
+        # What holds for the whole stream, and what holds for a stretch on the file's clock.
         self.notes: list[str] = []
+        self.stretch_notes: list[Note] = []
         self.marks: list[tuple[int, str]] = []
         self.time_s: Any = group.create_dataset(
             "time", (0,), "f8", maxshape=(None,), chunks=self._source_time.chunks
@@ -94,8 +97,8 @@ class DraftStream(StreamWriter):
             elif self.jittery and not is_exact(time_s, period_s):
                 timing = fit_times(self.info, time_s)
                 self.time_s[rows] = time_s = np.maximum(timing.time_s, last_s)
-                self.notes += [note for note in timing.notes if note not in self.notes]
-                if rows.start and time_s[0] - last_s > _GAP_EVENT_S + period_s:
+                self.stretch_notes += timing.notes
+                if rows.start and time_s[0] - last_s > GAP_EVENT_S + period_s:
                     gaps.append(np.array([[last_s + period_s, time_s[0]]]))
                 gaps.append(timing.gaps_s)
             else:
@@ -118,15 +121,15 @@ class DraftStream(StreamWriter):
             self.time_s[rows] = time_s = to_session_s(self.time_s[rows])
             inside = (mark_rows >= rows.start) & (mark_rows < rows.stop)
             mark_s[inside] = time_s[mark_rows[inside] - rows.start]
-        self._group["gaps"] = gaps_s = to_session_s(self.gaps_s)
-        self._group["clock_offsets"] = self.clock_offsets_s
-        set_attributes(self._group, {"timing_notes": self.notes})
+        gaps_s = to_session_s(self.gaps_s)
+        whole_s = (self.time_s[0], self.time_s[-1]) if self.rows else (0.0, 0.0)
+        notes = [Note(*whole_s, text) for text in self.notes]
+        for note in self.stretch_notes:
+            notes.append(Note(*to_session_s(np.array([note.start_s, note.end_s])), note.text))
+        self.finish(Timing(self.time_s, gaps_s, tuple(notes)), self.clock_offsets_s)
         labels = (label for _, label in self.marks)
-        return marker_events(self.info, zip(mark_s.tolist(), labels, strict=True)) + [
-            Event(start, end - start, f"gap: {self.info.name}", SYSTEM_SOURCE)
-            for start, end in gaps_s.tolist()
-            if end - start >= _GAP_EVENT_S
-        ]
+        marked = marker_events(self.info, zip(mark_s.tolist(), labels, strict=True))
+        return marked + gap_events(self.info, gaps_s.tolist())
 
 
 class Draft(SessionWriter):
@@ -154,7 +157,7 @@ class Draft(SessionWriter):
 
     def stream(self, info: StreamInfo) -> DraftStream:
         stream_id = new_stream_id(info.name, self.streams)
-        self.streams[stream_id] = stream = DraftStream(self._streams.create_group(stream_id), info)
+        self.streams[stream_id] = stream = DraftStream(self.stream_group(stream_id), info)
         self.drafts.append(stream)
         return stream
 
