@@ -6,24 +6,21 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from ..sessions.errors import CabinlabError
+from . import beats
 
 __all__ = ["Pulse", "find_pulse", "heart_rate"]
 
 MIN_RATE_HZ = 10.0
-MIN_BPM, MAX_BPM = 30.0, 230.0
+MIN_BPM, MAX_BPM = beats.MIN_BPM, beats.MAX_BPM
 _GRID_HZ = 100.0
 _BOTTOM_HZ = 0.5
 # The second is for a slow pulse in noise.
 _TOPS_HZ = (7.0, 4.0)
 # How steep a beat's upstroke must be, as a share of those around it.
 _STEEPNESSES = (0.7, 0.45)
-# How far an interval may lie from those around it, as a share of them.
-_TOLERANCE = 0.3
-_MIN_STEADY_SHARE = 0.6
 _MIN_LIKENESS = 0.9
 _MIN_SIZE = 1e-3
 
@@ -87,25 +84,25 @@ def _beats(wave: np.ndarray, grid_hz: float, missing_s: np.ndarray, apart_s: flo
     # Raw light readings fall as blood arrives. Either way, the steeper edge is the upstroke.
     if np.percentile(slope, [3, 97]).sum() < 0:
         wave, slope = -wave, -slope
-    tops, best, fewest_jumps = _summits(wave), None, math.inf
-    needed_s = _MIN_STEADY_SHARE * (len(wave) / grid_hz - missing_s[-1] - 2)
+    tops, best, fewest_jumps = beats.summits(wave), None, math.inf
+    needed_s = beats.MIN_STEADY_SHARE * (len(wave) / grid_hz - missing_s[-1] - 2)
     for steepness in _STEEPNESSES:
-        strokes = _upstrokes(slope, grid_hz, steepness, apart_s)
+        strokes = beats.strong_summits(slope, grid_hz, steepness, apart_s)
         strokes = strokes[strokes < tops.max(initial=0)]
         if len(strokes) < 3:
             continue
         # The steepest point times a beat more exactly than its rounded top.
-        intervals_s = _plausible(np.diff(_refined(slope, strokes)) / grid_hz)
+        intervals_s = beats.plausible(np.diff(beats.refined(slope, strokes)) / grid_hz)
         intervals_s[np.diff(missing_s[strokes]) > 0.1] = np.nan
         good = np.isfinite(intervals_s)
         # Weaker beats are let in only if they even out the rhythm, which a dicrotic wave does not.
-        jumps = (np.abs(np.diff(np.log(np.diff(strokes)))) > _TOLERANCE).sum()
+        jumps = beats.count_jumps(strokes)
         if good.sum() < 2 or intervals_s[good].sum() < needed_s or jumps >= fewest_jumps:
             continue
         # A handful of waves of noise can look alike, so few beats must be more so.
         needed = max(_MIN_LIKENESS, 1 - 0.007 * good.sum())
         if _likeness(slope, strokes[:-1][good], strokes[1:][good]) >= needed:
-            beats_s = _refined(wave, tops[np.searchsorted(tops, strokes)]) / grid_hz
+            beats_s = beats.refined(wave, tops[np.searchsorted(tops, strokes)]) / grid_hz
             best, fewest_jumps = Pulse(beats_s, intervals_s), jumps
     return best
 
@@ -120,48 +117,12 @@ def _filtered(values: np.ndarray, rate_hz: float, top_hz: float) -> tuple[np.nda
     return np.fft.irfft(spectrum, 2 * count)[:count], count * rate_hz / len(values)
 
 
-def _summits(values: np.ndarray) -> np.ndarray:
-    return np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1
-
-
-def _refined(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Where a parabola through each summit and its neighbours peaks."""
-    before, at, after = values[rows - 1], values[rows], values[rows + 1]
-    return rows + (before - after) / (2 * (before - 2 * at + after))
-
-
-def _around(values: np.ndarray, reach: int) -> np.ndarray:
-    return sliding_window_view(np.pad(values, reach, "reflect"), 2 * reach + 1)
-
-
-def _upstrokes(slope: np.ndarray, grid_hz: float, steepness: float, apart_s: float) -> np.ndarray:
-    # Every 2 s hold a beat. The median over such stretches ignores a movement in one of them.
-    size = min(round(2 * grid_hz), len(slope))
-    steepest = sliding_window_view(slope, size)[:: size // 2].max(axis=1)
-    usual = np.median(_around(steepest, 3), axis=1)
-    rows = _summits(slope)
-    level = np.interp(rows, (np.arange(len(usual)) + 1) * (size // 2), usual)
-    kept: list[int] = []
-    for row in rows[slope[rows] > steepness * level].tolist():
-        if not kept or row - kept[-1] >= apart_s * grid_hz:
-            kept.append(row)
-        elif slope[row] > slope[kept[-1]]:
-            kept[-1] = row
-    return np.array(kept, int)
-
-
-def _plausible(intervals_s: np.ndarray) -> np.ndarray:
-    usual_s = np.median(_around(intervals_s, 5), axis=1)
-    good = (np.abs(intervals_s - usual_s) <= _TOLERANCE * usual_s) & (intervals_s <= 60 / MIN_BPM)
-    return np.where(good, intervals_s, np.nan)
-
-
 def _likeness(slope: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> float:
     """How well a typical beat correlates with the median beat. Noise has no such shape."""
     length = int(np.median(ends - starts))
     rows = starts[:, None] + np.arange(-length // 3, length - length // 3)
-    beats = slope[rows.clip(0, len(slope) - 1)]
-    beats = beats - beats.mean(axis=1, keepdims=True)
-    beats /= np.linalg.norm(beats, axis=1, keepdims=True)
-    shape = np.median(beats, axis=0)
-    return float(np.median(beats @ shape) / np.linalg.norm(shape))
+    shapes = slope[rows.clip(0, len(slope) - 1)]
+    shapes = shapes - shapes.mean(axis=1, keepdims=True)
+    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
+    shape = np.median(shapes, axis=0)
+    return float(np.median(shapes @ shape) / np.linalg.norm(shape))

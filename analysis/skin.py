@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +11,20 @@ SMOOTHING_S = 0.25
 MIN_RESPONSE_US = 0.03
 _GRID_HZ = 10.0
 _RISE_S = (0.5, 6.0)
-_SIEMENS_US = {"µs": 1.0, "μs": 1.0, "us": 1.0, "microsiemens": 1.0, "ms": 1e3, "s": 1e6}
-_OHMS = {"": 1.0, "k": 1e3, "kilo": 1e3, "m": 1e6, "mega": 1e6}
+RANGE_US = (0.01, 100.0)
+_UNIT = re.compile(r"(?P<prefix>.*?)(?:(?P<ohm>ohms?|ω)|siemens|mhos?|s)")
+_SIEMENS_US = {
+    **dict.fromkeys(("n", "nano"), 1e-3),
+    **dict.fromkeys(("μ", "u", "micro"), 1.0),
+    **dict.fromkeys(("m", "milli"), 1e3),
+    "": 1e6,
+}
+# Skin is never in milliohms, so "mohm" is taken for megohms.
+_OHMS = {
+    "": 1.0,
+    **dict.fromkeys(("k", "kil", "kilo"), 1e3),
+    **dict.fromkeys(("m", "meg", "mega"), 1e6),
+}
 
 
 @dataclass(frozen=True)
@@ -25,13 +38,20 @@ class Response:
 
 def conductance(values: np.ndarray, unit: str) -> tuple[np.ndarray, str]:
     """In µS, from a conductance or a resistance; any other unit is left as it is."""
-    name = unit.strip().casefold().replace("ohms", "ω").replace("ohm", "ω").replace(" ", "")
     values = np.asarray(values, float)
-    if name in _SIEMENS_US:
-        return values * _SIEMENS_US[name], "µS"
-    if name.endswith("ω") and name[:-1] in _OHMS:
-        return 1e6 / np.where(values > 0, values * _OHMS[name[:-1]], np.nan), "µS"
+    if found := _UNIT.fullmatch(re.sub(r"[\s_-]", "", unit.casefold())):
+        if found["ohm"] and (ohms := _OHMS.get(found["prefix"])):
+            return 1e6 / np.where(values > 0, values * ohms, np.nan), "µS"
+        if not found["ohm"] and (factor := _SIEMENS_US.get(found["prefix"])):
+            return values * factor, "µS"
     return values, unit
+
+
+def level_us(values: np.ndarray, unit: str) -> np.ndarray | None:
+    """In µS, and NaN where no skin could give it. None if the unit does not convert."""
+    values, unit = conductance(values, unit)
+    possible = (values >= RANGE_US[0]) & (values <= RANGE_US[1])
+    return np.where(possible, values, np.nan) if unit == "µS" else None
 
 
 def moving_average(values: np.ndarray, rate_hz: float, length_s: float = SMOOTHING_S) -> np.ndarray:

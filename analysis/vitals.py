@@ -15,15 +15,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..sessions.types import StreamInfo
 from ..sessions.units import known_type
-from .ppg import heart_rate
+from .heart import find_beats, heart_columns, monitor_bpm
+from .skin import level_us
 
 _GRID_HZ = 100.0
+_HEART_KINDS = ("HR", "ECG", "PPG")
 _HEART_WINDOW_S = 10.0
 _HEART_MIN_S = 7.0
 _BLINK_MIN_S = 10.0
 _BLINK_LONGEST_S = 0.4
 _BLINK_OVER_NOISE = 10.0
-_MICROSIEMENS = ("µs", "μs", "us", "microsiemens")
 
 Window = tuple[StreamInfo, np.ndarray, np.ndarray]
 
@@ -42,22 +43,25 @@ def read_vitals(streams: Iterable[Window]) -> list[Vital]:
     channels: dict[str, list[tuple[str, str, np.ndarray, np.ndarray]]] = {}
     for info, time_s, data in streams:
         if info.is_signal:
-            for index, kind in enumerate(info.channel_types):
-                values = data[:, index] if len(time_s) else np.empty(0)
-                channel = (info.channel_names[index], info.units[index], time_s, values)
-                channels.setdefault(known_type(kind) or kind.upper(), []).append(channel)
+            for index, spelled in enumerate(info.channel_types):
+                kind = known_type(spelled) or spelled.upper()
+                if kind not in _HEART_KINDS or index in heart_columns(info, kind):
+                    values = data[:, index] if len(time_s) else np.empty(0)
+                    channel = (info.channel_names[index], info.units[index], time_s, values)
+                    channels.setdefault(kind, []).append(channel)
     vitals = []
-    if hearts := [(kind, each) for kind in ("HR", "ECG", "PPG") for each in channels.get(kind, ())]:
+    if hearts := [(kind, each) for kind in _HEART_KINDS for each in channels.get(kind, ())]:
         rates = (
-            _latest(time_s, values) or None  # monitors send 0 when they have no pulse
+            _latest(time_s, monitor_bpm(values))
             if kind == "HR"
             else heart_rate_bpm(time_s, values, ecg=kind == "ECG")
-            for kind, (name, _, time_s, values) in hearts[:6]
-            if "ambient" not in name.lower()
+            for kind, (_, _, time_s, values) in hearts[:6]
         )
         vitals.append(Vital("Heart rate", next(filter(None, rates), None), "bpm"))
-    if skins := [each for each in channels.get("GSR", ()) if each[1].lower() in _MICROSIEMENS]:
-        vitals.append(Vital("Skin conductance", _latest(*skins[0][2:]), "µS"))
+    for _, unit, time_s, values in channels.get("GSR", ()):
+        if (values_us := level_us(values, unit)) is not None:
+            vitals.append(Vital("Skin conductance", _latest(time_s, values_us), "µS"))
+            break
     eyes = channels.get("EOG", [])
     vertical = [each for each in eyes if re.search(r"vert|^v|v\d?$", each[0].lower())]
     if vertical or len(eyes) == 1:
@@ -70,10 +74,7 @@ def heart_rate_bpm(time_s: np.ndarray, values: np.ndarray, *, ecg: bool = False)
     time_s, values = _recent(time_s, values, _HEART_WINDOW_S)
     if _covered_s(time_s) < _HEART_MIN_S:
         return None
-    if ecg:
-        # The steepness of the QRS complex, whichever way it points, rises like a pulse.
-        time_s, values = time_s[1:], np.abs(np.diff(values))
-    rate_bpm = heart_rate(_on_grid(time_s, values), _GRID_HZ)
+    rate_bpm = find_beats(time_s, values, "ECG" if ecg else "PPG").rate_bpm
     return rate_bpm if np.isfinite(rate_bpm) else None
 
 

@@ -9,6 +9,7 @@ from ..bands import BANDS_HZ
 from ..checks.streams import WINDOW_S
 from ..checks.verdict import counted, listed
 from ..ppg import MAX_BPM, MIN_BPM
+from ..skin import RANGE_US as SKIN_RANGE_US
 from . import signals, trials
 from .study import Study
 
@@ -107,7 +108,7 @@ def _body(study: Study) -> Iterator[str]:
             "out."
         )
     if sources := study.facts(signals.SKIN):
-        low, high = signals.SKIN_RANGE_US
+        low, high = SKIN_RANGE_US
         yield (
             f"Skin conductance ({listed(sources)}) was converted to µS, and values outside "
             f"{low:g}–{high:g} µS were left out."

@@ -15,17 +15,17 @@ from ..bands import BANDS_HZ, band_power
 from ..channels import channel_key, unit_factor
 from ..checks.streams import StreamQuality
 from ..checks.verdict import counted
+from ..heart import find_beats, heart_columns, monitor_bpm
 from ..measures.series import Series
 from ..measures.spans import Spans
-from ..ppg import MAX_BPM, MIN_BPM, MIN_RATE_HZ, find_pulse
-from ..skin import conductance, moving_average
+from ..ppg import MIN_RATE_HZ
+from ..skin import level_us
 from .marks import Marks
 
 HEART, SKIN, CLOSURE = "heart rate", "skin conductance", "eye closure"
 SPEED, STEERING, BRAKE, LANE = "speed", "steering", "brake", "lane offset"
 BAND_NAMES = tuple(f"EEG {band}" for band in BANDS_HZ)
 EEG_WINDOW_S, EEG_STEP_S = 1.0, 0.5
-SKIN_RANGE_US = (0.01, 100.0)
 # A channel that is unusable for longer than this is dropped, so that it spoils no other.
 EEG_CHANNEL_SHARE = 0.25
 # The channel names of each, best first, and the unit to give it in if it can be.
@@ -108,24 +108,22 @@ class SignalReader:
 
     def _skins(self) -> Iterator[Series]:
         for stream, index in self._columns("GSR"):
-            values, unit = conductance(stream.data[:, index], stream.info.units[index])
-            if unit == "µS":
-                yield self._series(stream, index, _within(values, *SKIN_RANGE_US), unit)
+            if (values := level_us(stream.data[:, index], stream.info.units[index])) is not None:
+                yield self._series(stream, index, values, "µS")
 
     def _heart(self) -> Series | None:
         """From single beats if they can be found, since a monitor's own figure lags."""
         tried: list[Series] = []
         for kind in ("ECG", "PPG", "HR"):
             for stream, index in self._columns(kind):
-                if "ambient" in stream.info.channel_names[index].lower():
+                if index not in heart_columns(stream.info, kind):
                     continue
                 self.progress(0.5, "Finding heartbeats")
                 values = stream.data[:, index].astype(float)
                 if kind == "HR":
-                    values = _within(values, MIN_BPM, MAX_BPM)
-                    tried.append(self._series(stream, index, values, "bpm"))
+                    tried.append(self._series(stream, index, monitor_bpm(values), "bpm"))
                 elif (stream.true_rate_hz or 0) > MIN_RATE_HZ:
-                    tried.append(_beat_rate(self._series(stream, index, values, ""), kind == "ECG"))
+                    tried.append(_beat_rate(self._series(stream, index, values, ""), kind))
                 if tried and self._seconds(tried[-1]) > 0.8 * self.session.duration_s:
                     return tried[-1]
         return max(tried, key=self._seconds, default=None)
@@ -176,26 +174,18 @@ class SignalReader:
         return np.vstack(edges_s), np.vstack(power_db)
 
 
-def _within(values: np.ndarray, low: float, high: float) -> np.ndarray:
-    return np.where((values >= low) & (values <= high), values, np.nan)
-
-
-def _beat_rate(pulse: Series, is_ecg: bool) -> Series:
+def _beat_rate(pulse: Series, kind: str) -> Series:
     """At each moment, the rate of the interval between beats that holds it."""
-    rate_hz, parts = 1 / pulse.step_s, [np.empty((2, 0))]
+    parts = [np.empty((2, 0))]
     for time_s, values in pulse.runs(-np.inf, np.inf):
         for start_s in np.arange(time_s[0], time_s[-1], _PULSE_BLOCK_S):
             end_s = min(start_s + _PULSE_BLOCK_S, time_s[-1])
             reach_s = min(start_s, end_s - _PULSE_BLOCK_S) - _PULSE_MARGIN_S
             rows = slice(*np.searchsorted(time_s, [reach_s, end_s + _PULSE_MARGIN_S]))
-            wave = values[rows]
-            if is_ecg:  # the energy of the steep QRS complex rises and falls like a pulse
-                wave = moving_average(np.diff(wave, prepend=wave[0]) ** 2, rate_hz, 0.1)
-            found = find_pulse(wave, rate_hz) if len(wave) > 1 else None
+            found = find_beats(time_s[rows], values[rows], kind)
             grid_s = np.arange(start_s, end_s, _PULSE_STEP_S)
-            if found and len(found.beats_s):
-                beats_s = np.interp(found.beats_s * rate_hz, np.arange(len(wave)), time_s[rows])
+            if len(found.beats_s):
                 bpm = np.r_[np.nan, 60 / found.intervals_s, np.nan]
-                parts.append(np.array([grid_s, bpm[np.searchsorted(beats_s, grid_s)]]))
+                parts.append(np.array([grid_s, bpm[np.searchsorted(found.beats_s, grid_s)]]))
     time_s, bpm = np.hstack(parts)
     return Series(time_s, bpm, _PULSE_STEP_S, unit="bpm", source=pulse.source)

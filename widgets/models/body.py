@@ -13,6 +13,7 @@ from ...analysis.multimodal import images
 from ...analysis.quality import flat_channels, railing_channels
 from ...analysis.scalp import position
 from ...sessions.types import StreamInfo
+from ...sessions.units import known_type
 
 if TYPE_CHECKING:
     from .live_rig import LiveRig
@@ -105,7 +106,9 @@ def _choose(streams: Iterable[tuple[str, StreamInfo]]) -> Iterator[tuple[str, st
     for kind, suitable in suits.items():
         for key, info in listed:
             pairs = enumerate(zip(info.channel_names, info.channel_types, strict=True))
-            columns = [n for n, (name, each) in pairs if each.upper() == kind and suitable(name)]
+            columns = [
+                n for n, (name, each) in pairs if known_type(each) == kind and suitable(name)
+            ]
             if columns and info.is_signal and info.nominal_rate_hz >= _MIN_RATES_HZ[kind]:
                 yield kind, key, columns if kind == "EEG" else columns[:1]
                 break
