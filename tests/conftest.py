@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 
@@ -17,6 +18,18 @@ def cabinlab_home(tmp_path_factory, monkeypatch):
     home = tmp_path_factory.mktemp("home")
     monkeypatch.setenv("CABINLAB_HOME", str(home))
     return home
+
+
+@pytest.fixture(autouse=True)
+def crashed_jobs():
+    """A job shows even a bug as a message in the window, where a test may never look."""
+    crashes, logger = [], logging.getLogger("cabinlab.widgets.jobs")
+    handler = logging.Handler()
+    handler.emit = lambda record: crashes.append(handler.format(record))
+    logger.addHandler(handler)
+    yield crashes
+    logger.removeHandler(handler)
+    assert not crashes, "\n".join(crashes)
 
 
 @pytest.fixture(scope="session")

@@ -83,7 +83,8 @@ class Traces:
 
     def load_summaries(self) -> None:
         for trace in self.traces.values():
-            trace.load_summary()
+            if trace.needs_summary:
+                trace.load_summary()
 
     def close(self) -> None:
         for trace in self.traces.values():
