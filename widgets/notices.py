@@ -11,10 +11,12 @@ from .theme import set_role
 
 
 class Notice(QFrame):
-    def __init__(self, text: str, level: str, actions: Mapping[str, Callable[[], object]]) -> None:
+    def __init__(
+        self, text: str, level: str, actions: Mapping[str, Callable[[], object]], dismiss: str
+    ) -> None:
         super().__init__()
         self.label = plain_label(text, "" if level == "info" else level, wrap=True)
-        self.buttons = {name: QPushButton(name) for name in (*actions, "Dismiss")}
+        self.buttons = {name: QPushButton(name) for name in (*actions, dismiss)}
         set_role(self, "card-alarm" if level == "alarm" else "card")
         layout = QHBoxLayout(self)
         layout.setContentsMargins(8, 2, 3, 2)
@@ -43,10 +45,11 @@ class Notices(QWidget):
         text: str,
         level: str = "info",
         actions: Mapping[str, Callable[[], object]] | None = None,
+        dismiss: str = "Dismiss",
     ) -> None:
         """Replaces any earlier notice on the topic. `level` is "info", "warning" or "alarm"."""
         self.withdraw(topic)
-        self._by_topic[topic] = notice = Notice(text, level, actions or {})
+        self._by_topic[topic] = notice = Notice(text, level, actions or {}, dismiss)
         self._layout.addWidget(notice)
 
     def withdraw(self, topic: str) -> None:

@@ -21,7 +21,7 @@ class MarkBook:
         self._ids = count(1)
         self._open: dict[str, int] = {}
         self._holders: dict[str, object] = {}
-        self._unwritten_notes: set[int] = set()
+        self._unwritten_notes: dict[int, str] = {}  # each with its marker's label
         # What undo takes back: a mark, and whether only its end.
         self._steps: list[tuple[int, bool]] = []
 
@@ -39,7 +39,7 @@ class MarkBook:
         if key.kind == "hold":
             self._holders[key.label] = holder
         if key.kind == "note":
-            self._unwritten_notes.add(mark.id)
+            self._unwritten_notes[mark.id] = key.label
         self._put(mark, "" if key.kind == "note" else key.label, time_s)
         return mark
 
@@ -52,13 +52,18 @@ class MarkBook:
         for label in [label for label, each in self._holders.items() if each is holder]:
             self._close(label, time_s)
 
-    def write_note(self, text: str) -> None:
-        """Give the newest note its text. It keeps the time of its key press."""
+    def write_note(self, text: str, *, finished: bool = True) -> None:
+        """Give the newest note its text. It keeps the time of its key press.
+
+        Unfinished text is stored, in case no more comes, but is not sent over LSL.
+        """
         if self._unwritten_notes:
             mark = self.marks[max(self._unwritten_notes)]
-            self._unwritten_notes.remove(mark.id)
-            label = f"{mark.label}: {text.strip()}" if text.strip() else mark.label
-            self._put(replace(mark, label=label), label, mark.onset_s)
+            name = self._unwritten_notes[mark.id]
+            if finished:
+                del self._unwritten_notes[mark.id]
+            label = f"{name}: {text.strip()}" if text.strip() else name
+            self._put(replace(mark, label=label), label if finished else "", mark.onset_s)
 
     def undo(self, time_s: float) -> None:
         if not self._steps:
@@ -73,7 +78,7 @@ class MarkBook:
             del self._open[mark.label]
             self._holders.pop(mark.label, None)
         text = "" if mark_id in self._unwritten_notes else mark.label + UNDO_SUFFIX
-        self._unwritten_notes.discard(mark_id)
+        self._unwritten_notes.pop(mark_id, None)
         end_s = time_s if mark.end_s is None else mark.end_s
         self._put(replace(mark, end_s=end_s, undone=True), text, time_s)
 
@@ -97,7 +102,7 @@ class MarkBook:
     def begin(self, time_s: float) -> None:
         """A recording starts: earlier marks are dropped, and spans that are open start with it."""
         still_open = [self.marks[mark_id] for mark_id in self._open.values()]
-        self.marks, self._unwritten_notes = {}, set()
+        self.marks, self._unwritten_notes = {}, {}
         self._steps = [(mark.id, False) for mark in still_open]
         for mark in still_open:
             self._put(replace(mark, onset_s=time_s), "", time_s)

@@ -34,6 +34,7 @@ class Presenter:
         self.screen_number = 0
         self._engine, self._hear = engine, hear
         self._shown: object = None
+        self._note: str | None = None  # being typed in the participant window
 
     @property
     def starting(self) -> bool:
@@ -58,6 +59,8 @@ class Presenter:
                 child.close()
                 self.has_focus &= name != SCREEN
                 self._engine.marks.release_all(child, clock_s())
+                if name == SCREEN and self._note is not None:
+                    self._finish_note(self._note)
 
     def show(self, scene: Scene) -> None:
         markers, screen = self._engine.rig.markers, self.children.get(SCREEN)
@@ -79,12 +82,25 @@ class Presenter:
                 name, word, self._engine.post, lambda m: self._take(name, m)
             )
 
+    def _show_note(self, text: str | None) -> None:
+        self._note = text
+        self._engine.tell(Message("note_typed", {"text": text}))
+
+    def _finish_note(self, text: str) -> None:
+        self._engine.marks.write_note(text)
+        self._show_note(None)
+
     def _take(self, name: str, message: Message) -> None:
         marks, body = self._engine.marks, message.body
         if message.kind == "press":
             marks.press(key := MarkerKey(**body["key"]), body["time_s"], self.children[name])
-            if key.kind == "note":  # there is nowhere to type it
-                marks.write_note("")
+            if key.kind == "note":
+                self._show_note("")
+        elif message.kind == "note_typed":
+            marks.write_note(body["text"], finished=False)
+            self._show_note(body["text"])
+        elif message.kind == "note":
+            self._finish_note(body["text"])
         elif message.kind == "release":
             marks.release(body["label"], body["time_s"])
         elif message.kind == "focus":

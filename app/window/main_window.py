@@ -99,6 +99,11 @@ class MainWindow(QMainWindow):
             actions = {"Stop and quit": self._stop_and_quit, "Quit and keep recording": self._leave}
             self.notices.post("quit", "A recording is running.", "warning", actions)
             return
+        if not self._leaving and self.record and self.record.would_lose_rig():
+            event.ignore()
+            self._show_tab(RECORD)
+            self.record.view.devices.ask_if_unsaved(self._leave, "quitting", with_pad=True)
+            return
         self._remember()
         if REVIEW in self.workspaces:
             self.workspaces[REVIEW].close_session()
@@ -172,6 +177,9 @@ class MainWindow(QMainWindow):
         self.record.live.on_message.append(self._on_engine_message)
         self.record.view.review.connect(self.review)
         self.record.view.bar.study_changed.connect(self.set_study)
+        devices = self.record.view.devices
+        devices.file = Path(self.preferences.rig_file) if self.preferences.rig_file else None
+        devices.file_changed.connect(self._remember)
         return self.record.view
 
     def _run_live(self, model: Path) -> None:
@@ -220,4 +228,5 @@ class MainWindow(QMainWindow):
             self.preferences.study = str(self.study)
             if self.record:
                 self.preferences.task = self.record.view.bar.task.text()
+                self.preferences.rig_file = str(self.record.view.devices.file or "")
         self.preferences.save()

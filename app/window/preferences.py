@@ -30,6 +30,7 @@ class Preferences:
     theme: str = "dark"
     study: str = ""
     task: str = "drive"
+    rig_file: str = ""
 
     @classmethod
     def load(cls) -> Preferences:

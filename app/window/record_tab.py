@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import shutil
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from ...sessions.records import Message
 from ...widgets.checks.button import ChecksButton
 from ...widgets.jobs import Job
 from ...widgets.models.live_rig import LiveRig
+from ...widgets.models.rig_keeping import is_unsaved
 from ...widgets.notices import Notices
 from ...widgets.protocol.panel import ProtocolPanel
 from ...widgets.record.session_bar import BASELINE_TASK
@@ -60,6 +62,12 @@ class RecordTab:
         else:
             self._use_last_rig()
 
+    def would_lose_rig(self) -> bool:
+        """Whether closing would. The rig is first kept for the next start, if it can be."""
+        if not self.live.edited or self._keep_rig():
+            return False
+        return is_unsaved(self.live.rig, self.view.devices.file)
+
     def list_models(self) -> None:
         from ... import analysis
 
@@ -86,15 +94,29 @@ class RecordTab:
         try:
             rig = load_rig(last_rig_path()) if last_rig_path().exists() else self.live.rig
         except CabinlabError as error:
-            self._notices.post("rig", f"The last rig is not loaded. {describe(error)}", "warning")
+            from ...widgets.models.study import unused_path
+
+            text = f"The last rig is not loaded. {describe(error)}"
+            with contextlib.suppress(OSError):  # or the next change of rig would overwrite it
+                copy = unused_path(last_rig_path().parent, "rig-not-loaded", ".toml")
+                text += f" It is kept as {shutil.move(last_rig_path(), copy)}."
+            self._notices.post("rig", text, "warning")
         else:
             self.live.set_rig(rig)
 
+    def _keep_rig(self) -> bool:
+        if self._demo or self.keeper.attached:
+            return False
+        try:
+            save_rig(self.live.rig, last_rig_path())
+        except CabinlabError:
+            return False
+        return True
+
     def _on_message(self, message: Message) -> None:
         kind, body = message.kind, message.body
-        if kind == "rig" and not (self._demo or self.keeper.attached):
-            with contextlib.suppress(CabinlabError):
-                save_rig(self.live.rig, last_rig_path())
+        if kind == "rig":
+            self._keep_rig()
         elif kind == "remote_warning":
             self._notices.post("remote", body["text"], "warning")
         elif kind == "lost":

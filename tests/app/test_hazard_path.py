@@ -23,7 +23,7 @@ def label_hazards(qtbot, window, path):
     review.header.scheme_menu.aboutToShow.emit()
     next(a for a in review.header.scheme_menu.actions() if a.text() == "Hazards").trigger()
     window.activateWindow()
-    qtbot.waitUntil(window.isActiveWindow)
+    qtbot.waitUntil(window.isActiveWindow, timeout=WAIT_MS)
     for onset_s in onsets_s:
         review.page.type_time()
         qtbot.keyClicks(review.page.transport.time, f"{onset_s:.2f}\r")
@@ -63,6 +63,7 @@ def test_hazard_labels_become_a_live_model(qtbot, open_window, tmp_path):
     assert "false alarms an hour" in card.scores["uncalibrated"]["measures"]
     qtbot.mouseClick(study.models.live_button, Qt.MouseButton.LeftButton)
     live = window.record.live
+    qtbot.waitUntil(lambda: bool(live.model) and live.model.name == "own-hazards", timeout=WAIT_MS)
     qtbot.waitUntil(lambda: any(p.probabilities for _, p in live.predictions), timeout=WAIT_MS)
     assert window.tabs.currentIndex() == RECORD
     assert (live.model.name, live.model.classes) == ("own-hazards", ("hazardous", "driving"))

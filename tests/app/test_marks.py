@@ -40,3 +40,14 @@ def test_a_lost_window_lets_go_of_its_keys_but_toggles_stay_on():
     book.end(12)
     book.undo(13)
     assert kept(book) == [("trial", 10, 12)]
+
+
+def test_a_note_is_stored_as_it_is_typed_and_sent_once():
+    sent = []
+    book = MarkBook(lambda _, text, __: text and sent.append(text))
+    book.press(NOTE, 1)
+    for text in ("h", "ho"):
+        book.write_note(text, finished=False)
+    assert (kept(book), sent) == ([("note: ho", 1, 1)], [])
+    book.write_note("hot")
+    assert (kept(book), sent) == ([("note: hot", 1, 1)], ["note: hot"])

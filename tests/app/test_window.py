@@ -179,6 +179,18 @@ def test_the_pad_marks_holds_notes_and_undoes_and_runs_never_overwrite(open_wind
     assert view.bar.participant.text() == "hat 2"
 
 
+def test_a_span_left_on_is_named_before_and_after_it_enters_a_recording(open_window):
+    user = with_rig(open_window, VEHICLE)
+    user.wait(lambda: user.view.pad.buttons)
+    user.type("tp")
+    user.wait(lambda: "with the recording: trial, cellphone use." in user.view.pad.hint.text())
+    folder = user.record()
+    assert "trial, cellphone use" in user.notice("carried").label.text()
+    user.click(user.view.pad.undo)
+    user.stop()
+    assert [(event.label, event.onset_s) for event in marks(folder)] == [("trial", 0)]
+
+
 def test_the_pad_is_edited_and_the_rig_saved_and_loaded(open_window, qtbot, tmp_path):
     user = with_rig(open_window, VEHICLE)
     user.click(user.view.pad.edit)

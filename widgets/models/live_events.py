@@ -71,6 +71,9 @@ class LiveEvents:
     def pad_marks(self) -> list[Mark]:
         return [m for m in self._marks.values() if m.source == PAD_SOURCE and not m.undone]
 
+    def open_spans(self) -> list[str]:
+        return [mark.label for mark in self.pad_marks() if mark.end_s is None]
+
     def newest(self) -> list[Event]:
         """The latest few hundred, and any open span; newest first."""
         if self._listed[0] != self.version:

@@ -41,12 +41,16 @@ class LiveRig:
         self.signals: dict[str, LiveSignal] = {}
         self.previews: dict[str, np.ndarray] = {}
         self.events = LiveEvents()
+        self.carried_spans: list[str] = []  # those that were on when the recording began
         self.model: ModelInfo | None = None
         self.predictions: deque[tuple[float, Prediction]] = deque()
         self.filter = FilterSettings()
         self.on_message: list[Callable[[Message], None]] = []
         self.now_s = 0.0
+        self.edited = False  # here, in more than the choice of model
         self._link = link
+        # The engine goes on with the old model until it has heard of the new one.
+        self._running_model = ""
         self._heard_s: float | None = None
 
     @property
@@ -90,6 +94,7 @@ class LiveRig:
         self._link.send(kind, **body)
 
     def change_rig(self, **changes: Any) -> None:
+        self.edited |= set(changes) != {"model"}
         self.set_rig(replace(self.rig, **changes))
 
     def set_rig(self, rig: Rig) -> None:
@@ -149,15 +154,17 @@ class LiveRig:
             self.status = RigStatus.from_json(body)
         elif kind == "preview":
             self.previews[body["stream_id"]] = body["bgr"]
-        elif kind == "predicted":
+        elif kind == "predicted" and self._running_model == self.rig.model:
             if not self.model or self.model.sha256 != body["model"]["sha256"]:
                 self.model = ModelInfo(**body["model"])
                 self.predictions.clear()
             predictions = (Prediction(**each) for each in body["predictions"])
             self.predictions.extend(zip(body["ends_s"], predictions, strict=True))
         elif kind == "rig":
+            self._running_model = body["model"]
             self._take_rig(Rig.from_table(body))
         elif kind == "began":
+            self.carried_spans = self.events.open_spans()
             self.events.clear()
         elif kind == "stopped":
             self.events.stop(body["clock_s"])

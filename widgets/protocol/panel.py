@@ -184,7 +184,6 @@ class ProtocolPanel(QFrame):
             choose_file(self, "Protocol", kinds, lambda path: self.load(str(path)), self._bar.study)
         else:
             self.load(name)
-        self.acted.emit()
 
     def _show_choice(self) -> None:
         name = self.view.request.get("protocol", "")
@@ -265,7 +264,8 @@ class ProtocolPanel(QFrame):
         for button in self.buttons.values():
             button.setFixedSize(104, 36)
             row.addWidget(button)
-        for widget in (self.reload, self.screen_button, self.silent, *self.buttons.values()):
+        controls = (self.choice, self.reload, self.screen_button, self.silent)
+        for widget in (*controls, *self.buttons.values()):
             widget.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(8, 3, 4, 3)

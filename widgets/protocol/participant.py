@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import asdict
 
-from PySide6.QtCore import QRectF, QSizeF, Qt, QTimer
+from PySide6.QtCore import QEvent, QRectF, QSizeF, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QColor, QImage, QPainter, QPaintEvent, QShortcut
 from PySide6.QtWidgets import QWidget
 
 from ...devices.driver import clock_s
+from ...devices.rig import MarkerKey
 from ..models.clip_playback import ClipFrame, ClipPlayback
 from ..models.protocol_view import SHORTCUTS, Scene
 from ..record.hotkeys import Hotkeys
+from ..record.text_keys import NoteField
 
 _TICK_MS, _CLIP_TICK_MS = 20, 2
 # The same in both themes: the light in a participant's eyes is part of the experiment.
@@ -39,7 +41,11 @@ class ParticipantWindow(QWidget):
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.resize(800, 450)
         keys = self.hotkeys
-        keys.pressed.connect(lambda key, time_s: send("press", key=asdict(key), time_s=time_s))
+        # Never shown: a note is not for the participant's eyes. The main window shows its text.
+        self._note = NoteField(self)
+        self._note.textEdited.connect(lambda text: send("note_typed", text=text))
+        self._note.ended.connect(self._finish_note)
+        keys.pressed.connect(self._press)
         keys.released.connect(lambda key, time_s: send("release", label=key.label, time_s=time_s))
         keys.answered.connect(lambda key, time_s: send("key", key=key, time_s=time_s))
         QShortcut(
@@ -74,11 +80,28 @@ class ParticipantWindow(QWidget):
                 typed = "" if self.scene.typed is None else f"\n\n{self.scene.typed or '_'}"
                 self._paint_text(painter, self.scene.text + typed)
 
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.ActivationChange and not self.isActiveWindow():
+            self._finish_note()
+
     def closeEvent(self, event: QCloseEvent) -> None:
+        self._finish_note()
         self._timer.stop()
         for playback in filter(None, (self._playback, self._upcoming)):
             playback.close()
         self._send("closed")
+
+    def _press(self, key: MarkerKey, time_s: float) -> None:
+        if key.kind == "note":
+            self._finish_note()
+            self.hotkeys.note = self._note
+        self._send("press", key=asdict(key), time_s=time_s)
+
+    def _finish_note(self) -> None:
+        if self.hotkeys.note:
+            self.hotkeys.note = None
+            self._send("note", text=self._note.text())
+            self._note.clear()
 
     def _open(self, clip: str) -> ClipPlayback:
         size = self.screen().size() * self.devicePixelRatio()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Signal
@@ -18,6 +19,8 @@ from ...devices.rig import DeviceConfig, load_rig, save_rig
 from ...sessions.errors import CabinlabError, describe
 from ..files import choose_file, choose_new_file
 from ..models.live_rig import LiveRig
+from ..models.rig_keeping import is_unsaved
+from ..notices import Notices
 from ..text import plain_label
 from .cards import DeviceCard
 from .parts import scrolling
@@ -26,28 +29,29 @@ _RIG_FILES = "Rigs (*.toml);;All files (*)"
 
 
 class DeviceColumn(QWidget):
-    told = Signal(str, str)  # text, and "info" or "alarm"
+    """`file` is where the rig was last loaded from or saved to."""
 
-    def __init__(self, live: LiveRig, study: Callable[[], Path]) -> None:
+    file_changed = Signal()
+
+    def __init__(self, live: LiveRig, notices: Notices, study: Callable[[], Path]) -> None:
         super().__init__()
         self.cards: list[DeviceCard] = []
-        self._live = live
+        self.file: Path | None = None
+        self._live, self._notices, self._study = live, notices, study
         self.add_button = QPushButton("&Add device…")
         self.add_button.clicked.connect(lambda: self._ask(None))
         self.rig_menu = menu = QMenu(self)
         self.load_action = menu.addAction(
             "Load…", lambda: choose_file(self, "Load a rig", _RIG_FILES, self._load, study())
         )
-        self.save_action = menu.addAction(
-            "Save as…",
-            lambda: choose_new_file(
-                self, "Save the rig", _RIG_FILES, self._save, study() / "rig.toml"
-            ),
-        )
+        self.save_action = menu.addAction("Save as…", lambda: self._choose_file(lambda: None))
         menu.addSeparator()
-        self.demo_action = menu.addAction("Try the simulated rig", live.use_demo)
+        self.demo_action = menu.addAction(
+            "Try the simulated rig", lambda: self._swap(live.use_demo, "the simulated rig")
+        )
+        clear = partial(live.change_rig, devices=())
         self.clear_action = menu.addAction(
-            "Remove all devices", lambda: live.change_rig(devices=())
+            "Remove all devices", lambda: self._swap(clear, "removing its devices")
         )
         rig_button = QPushButton("Ri&g")
         rig_button.setMenu(menu)
@@ -84,10 +88,33 @@ class DeviceColumn(QWidget):
         for action in (self.load_action, self.demo_action, self.clear_action):
             action.setEnabled(not self._live.status.recording)
 
+    def ask_if_unsaved(self, then: Callable[[], object], doing: str, *, with_pad: bool) -> None:
+        """Calls `then` at once, or when the user has saved the rig or given it up."""
+        if not is_unsaved(self._live.rig, self.file, with_pad=with_pad):
+            then()
+            return
+        actions = {"Save it first…": lambda: self._choose_file(then), "Discard it": then}
+        text = f"This rig is not saved, and {doing} would lose it."
+        self._notices.post("unsaved", text, "warning", actions, dismiss="Cancel")
+        if notice := self._notices.shown("unsaved"):
+            notice.buttons["Cancel"].setFocus()
+
+    def _swap(self, change: Callable[[], object], doing: str, *, with_pad: bool = False) -> None:
+        def go_on() -> None:
+            if self._live.status.recording:  # it may have begun while a dialog was open
+                self._tell("Stop the recording before you change the rig.", "alarm")
+            else:
+                change()
+
+        self.ask_if_unsaved(go_on, doing, with_pad=with_pad)
+
+    def _tell(self, text: str, level: str = "info") -> None:
+        self._notices.post("rig", text, level)
+
     def _add_card(self, index: int) -> None:
         self.cards.append(card := DeviceCard(self._live))
         card.edit.triggered.connect(lambda: self._ask(self._live.rig.devices[index]))
-        card.remove.triggered.connect(lambda: self._replace(self._live.rig.devices[index], None))
+        card.remove.triggered.connect(lambda: self._remove(self._live.rig.devices[index]))
         self._list.insertWidget(self._list.count() - 1, card)
 
     def _ask(self, old: DeviceConfig | None) -> None:
@@ -100,24 +127,46 @@ class DeviceColumn(QWidget):
     def _replace(self, old: DeviceConfig | None, new: DeviceConfig | None) -> None:
         devices = list(self._live.rig.devices)
         if new and new != old and new in devices:
-            self.told.emit("That device is in the rig already.", "info")
+            self._tell("That device is in the rig already.")
             return
         at = devices.index(old) if old in devices else len(devices)
         devices[at : at + 1] = [new] if new else []
         self._live.change_rig(devices=tuple(devices))
 
-    def _load(self, path: Path) -> None:
-        try:
-            if self._live.status.recording:
-                raise CabinlabError("Stop the recording before you load another rig.")
-            self._live.set_rig(load_rig(path))
-        except CabinlabError as error:
-            self.told.emit(describe(error), "alarm")
+    def _remove(self, device: DeviceConfig) -> None:
+        self._replace(device, None)
+        actions = {"Put it back": lambda: self._replace(None, device)}
+        self._notices.post("rig", f"Removed {device.label or device.driver}.", "info", actions)
 
-    def _save(self, path: Path) -> None:
+    def _load(self, path: Path) -> None:
+        def use() -> None:
+            self._live.set_rig(rig)
+            self._set_file(path)
+
+        try:
+            rig = load_rig(path)
+        except CabinlabError as error:
+            self._tell(describe(error), "alarm")
+            return
+        if rig == self._live.rig:
+            self._set_file(path)
+        else:
+            self._swap(use, f"loading {path.name}", with_pad=True)
+
+    def _choose_file(self, then: Callable[[], object]) -> None:
+        proposed = self._study() / "rig.toml"
+        choose_new_file(self, "Save the rig", _RIG_FILES, partial(self._save, then), proposed)
+
+    def _save(self, then: Callable[[], object], path: Path) -> None:
         try:
             save_rig(self._live.rig, path)
         except CabinlabError as error:
-            self.told.emit(describe(error), "alarm")
+            self._tell(describe(error), "alarm")
         else:
-            self.told.emit(f"Saved the rig as {path}.", "info")
+            self._set_file(path)
+            self._tell(f"Saved the rig as {path}.")
+            then()
+
+    def _set_file(self, path: Path) -> None:
+        self.file = path.absolute()
+        self.file_changed.emit()

@@ -22,6 +22,7 @@ class EventList(QTreeWidget):
         self._began_s: float | None = None
         self.setHeaderLabels(["Time", "Event", "Length"])
         self.setAccessibleName("Events")
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # after a click, letters go on marking
         self.setRootIsDecorated(False)
         self.setUniformRowHeights(True)
         self.setMinimumHeight(70)

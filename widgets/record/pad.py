@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections import Counter
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QKeySequence, QShortcut
+from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import (
     QApplication,
     QGridLayout,
     QHBoxLayout,
-    QLineEdit,
     QPushButton,
     QSizePolicy,
     QVBoxLayout,
@@ -19,15 +18,18 @@ from PySide6.QtWidgets import (
 
 from ...devices.rig import MarkerKey
 from ...devices.rig_status import RECORDING
+from ...sessions.records import Message
 from ..models.live_rig import LiveRig
 from ..text import button_text, plain_label
 from ..theme import set_role
 from .hotkeys import Hotkeys
 from .pad_editor import PadEditor
 from .parts import tipped_button
+from .text_keys import NoteField
 
 _HOW = {"instant": "press", "toggle": "on/off", "hold": "hold", "note": "type"}
 _LABEL_WIDTH = 118
+_NOTE_SHOWN = 80
 
 
 class MarkerPad(QWidget):
@@ -39,14 +41,12 @@ class MarkerPad(QWidget):
         self._live, self._hotkeys = live, hotkeys
         self._markers: tuple[MarkerKey, ...] | None = None
         self._version = -1
+        self._note_elsewhere: str | None = None  # being typed in the participant window
         self._grid = QGridLayout()
         self._grid.setSpacing(4)
         self.hint = plain_label(wrap=True)
-        self.note = QLineEdit(placeholderText="Type the note, then Enter", maxLength=2000)
-        self.note.hide()
-        self.note.editingFinished.connect(self.finish_note)
-        self.note.returnPressed.connect(self.finish_note)
-        QShortcut(Qt.Key.Key_Escape, self.note, self.finish_note, Qt.ShortcutContext.WidgetShortcut)
+        self.note = NoteField()
+        self.note.ended.connect(self.finish_note)
         self.undo = tipped_button("Undo", "Take back the last mark (Ctrl+Z)")
         self.undo.clicked.connect(live.undo)
         self.undo.setShortcut(QKeySequence.StandardKey.Undo)
@@ -64,24 +64,50 @@ class MarkerPad(QWidget):
         layout.addWidget(self.hint)
         hotkeys.pressed.connect(self._press)
         hotkeys.released.connect(live.release)
+        live.on_message.append(self._on_message)
+        if isinstance(app := QApplication.instance(), QApplication):
+            app.focusChanged.connect(self._on_focus_change)
 
     def refresh(self) -> None:
         live = self._live
+        self._hotkeys.recording = live.status.state == RECORDING
         if live.rig.markers != self._markers:
             self._build(live.rig.markers)
         if live.events.version != self._version:
             self._version = live.events.version
             self._show_marks()
-        hint, role = "", "warning"
-        if self.note.isVisible():
-            hint = "Letter keys type until you press Enter."
-        elif live.status.state != RECORDING:
-            hint, role = "Not recording: marks are not saved.", "muted"
-        elif QApplication.activeWindow() is None and not self._hotkeys.heard_elsewhere:
-            hint = "Keys will not mark: click this window."
+        hint, role = self._hint()
         self.hint.setText(hint)
         self.hint.setVisible(bool(hint))
         set_role(self.hint, role)
+
+    def _hint(self) -> tuple[str, str]:
+        if self._note_elsewhere is not None:
+            text = self._note_elsewhere[-_NOTE_SHOWN:]
+            return f"Note: {text}_\nKeys in the participant window type until Enter.", "warning"
+        if self._hotkeys.note:
+            return "Letter keys type until you press Enter.", "warning"
+        if self._live.status.state != RECORDING:
+            if spans := ", ".join(self._live.events.open_spans()):
+                return f"Still on, and will start with the recording: {spans}.", "warning"
+            return "Not recording: marks are not saved.", "muted"
+        if QApplication.activeWindow() is None and not self._hotkeys.heard_elsewhere:
+            return "Keys will not mark: click this window.", "warning"
+        if self._hotkeys.letters_type:
+            return "Letter keys type, and do not mark. Use these buttons.", "warning"
+        return "", "muted"
+
+    def _on_message(self, message: Message) -> None:
+        if message.kind in ("note_typed", "lost"):
+            self._note_elsewhere = message.body["text"] if message.kind == "note_typed" else None
+        elif message.kind == "stopped" and self._hotkeys.note:
+            # A timer or a script stopped it. The field stays, or the rest would be marks.
+            self._live.write_note(self.note.text())
+
+    def _on_focus_change(self, old: QWidget | None, new: QWidget | None) -> None:
+        # Not when another window comes to the front: the typist may not have noticed.
+        if old is self.note and new and self.window().isAncestorOf(new):
+            self._save_note()
 
     def _build(self, markers: tuple[MarkerKey, ...]) -> None:
         self._markers, self._version = markers, -1
@@ -104,7 +130,7 @@ class MarkerPad(QWidget):
     def _show_marks(self) -> None:
         marks = self._live.events.pad_marks()
         counts = Counter(mark.label for mark in marks)
-        running = {mark.label for mark in marks if mark.end_s is None}
+        running = self._live.events.open_spans()
         self.undo.setEnabled(self._live.events.can_undo)
         for key in self._markers or ():
             count = counts[key.label]
@@ -123,15 +149,19 @@ class MarkerPad(QWidget):
     def _press(self, key: MarkerKey, time_s: float) -> None:
         if key.kind == "note":
             self.finish_note()
+            self._hotkeys.note = self.note
             self.note.show()
             self.note.setFocus()
         self._live.press(key, time_s)
 
     def finish_note(self) -> None:
-        if self.note.isVisible():
-            self.note.blockSignals(True)
+        if self._hotkeys.note:
+            self.note_done.emit()  # first, or hiding the field would pass the focus to a button
+            self._save_note()
+
+    def _save_note(self) -> None:
+        if self._hotkeys.note:
+            self._hotkeys.note = None
             self._live.write_note(self.note.text())
             self.note.clear()
-            self.note_done.emit()
             self.note.hide()
-            self.note.blockSignals(False)

@@ -18,6 +18,7 @@ def tipped_button(text: str, tooltip: str) -> QPushButton:
 
 def choice(name: str, items: Mapping[str, object], current: int = 0) -> QComboBox:
     box = QComboBox()
+    box.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # after a click, letters go on marking
     box.setToolTip(name)
     box.setAccessibleName(name)
     for text, value in items.items():

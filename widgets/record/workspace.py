@@ -54,7 +54,7 @@ class RecordWorkspace(QWidget):
         self.hotkeys = Hotkeys(self)
         self.bar = SessionBar(live, study, participant, task)
         self.banner = plain_label("Starting the recorder…", "banner-quiet", wrap=True)
-        self.devices = DeviceColumn(live, lambda: self.bar.study)
+        self.devices = DeviceColumn(live, notices, lambda: self.bar.study)
         self.traces = TraceView(live)
         self.controls = TraceControls(live, self.traces)
         self.spectrum = SpectrumView(live)
@@ -75,7 +75,6 @@ class RecordWorkspace(QWidget):
             view.hide()
             switch.toggled.connect(view.setVisible)
         self.bar.record.clicked.connect(self._toggle_recording)
-        self.devices.told.connect(lambda text, level: notices.post("rig", text, level))
         self.pad.note_done.connect(self.traces.setFocus)
         self.setFocusProxy(self.traces)
         live.on_message.append(self._on_message)
@@ -187,6 +186,14 @@ class RecordWorkspace(QWidget):
             return ["Not recording. Enter a participant id."], "banner-quiet"
         return ["Not recording. Every device is sending: ready when you are."], "banner-quiet"
 
+    def _tell_carried_spans(self) -> None:
+        if spans := self.live.carried_spans:
+            text = (
+                f"Already on before the recording, and marked from its start: {', '.join(spans)}. "
+                "If that is wrong, Undo (Ctrl+Z) takes each back."
+            )
+            self.notices.post("carried", text, "warning")
+
     def _on_message(self, message: Message) -> None:
         body = message.body
         if message.kind == "preview":
@@ -194,8 +201,11 @@ class RecordWorkspace(QWidget):
         elif message.kind == "refused":
             self.notices.post("refused", body["text"], "alarm")
         elif message.kind == "began":
-            for topic in ("refused", "finished", "rig"):
+            for topic in ("refused", "finished", "rig", "unsaved", "carried"):
                 self.notices.withdraw(topic)
+            self._tell_carried_spans()
+            if not self.hotkeys.note:  # a script may have started it, with the focus in a field
+                self.traces.setFocus()
         elif message.kind == "finished":
             folder, early = Path(body["folder"]), body["reason"] != "stopped"
             text = f"THE RECORDING ENDED EARLY: {body['reason']}. " if early else ""
