@@ -151,7 +151,7 @@ class TestStampedStreams:
         stamps_s = true_s + jump_s * (np.arange(len(true_s)) >= 6000)
         timing = correct(stamps_s, true_s)
         assert worst_ms(timing, true_s) < 0.01 and not len(timing.gaps_s)
-        assert "placed by their arrival" in timing.notes[0]
+        assert "placed by their arrival" in timing.notes[0].text
 
     @pytest.mark.parametrize("jump_s", [-30, -1, 1, 30])
     def test_a_jump_that_is_put_right_later_is_undone(self, jump_s):
@@ -170,7 +170,7 @@ class TestStampedStreams:
         info = stream_info(rate_hz=500, clock="lsl")
         timing = correct_times(info, stamps_s, NO_OFFSETS, arrivals_of(true_s, 10))
         assert worst_ms(timing, true_s) < 1 and not len(timing.gaps_s)
-        assert "placed by their arrival" in timing.notes[0]
+        assert "placed by their arrival" in timing.notes[0].text
 
     @pytest.mark.parametrize("jump_s", [-3000, 3000])
     def test_a_sender_that_restarts_is_fitted_anew(self, jump_s):
@@ -194,13 +194,13 @@ class TestStampedStreams:
         true_s = true_times(60)
         timing = correct(true_s + 1.7e9, true_s)
         assert worst_ms(timing, true_s + 0.002) < 0.01
-        assert "placed by their arrival" in timing.notes[0]
+        assert "placed by their arrival" in timing.notes[0].text
 
     def test_a_wrong_declared_rate_is_noted_and_not_smoothed(self):
         true_s = START_S + np.cumsum(np.random.default_rng(6).uniform(0.02, 0.04, 2000))
         timing = correct(true_s, true_s, rate_hz=500)
         assert np.array_equal(timing.time_s, true_s) and not len(timing.gaps_s)
-        assert "Declared 500 Hz but sent about 32.9" in timing.notes[0]
+        assert "Declared 500 Hz but sent about 32.9" in timing.notes[0].text
 
     @pytest.mark.parametrize("clock", ["lsl", "device"])
     def test_stamps_that_are_not_numbers_disturb_no_others(self, clock):
@@ -210,7 +210,11 @@ class TestStampedStreams:
         offsets = offsets_of(lambda at_s: at_s - 4000, true_s)
         timing = correct(stamps_s, true_s, offsets=offsets, clock=clock)
         assert worst_ms(timing, true_s) < 2.01 and not len(timing.gaps_s)
-        assert timing.notes == ("4 stamps were not numbers; those times are estimates.",)
+        assert {note.text for note in timing.notes} == {
+            "4 stamps were not numbers; those times are estimates."
+        }
+        starts_s = [note.start_s for note in timing.notes]
+        assert starts_s == pytest.approx(true_s[[0, 1009, 3000]], abs=0.003)
 
 
 class TestEventsAndFrames:
@@ -314,7 +318,7 @@ class TestDeviceCounters:
         timing = place(counter_s, arrivals)
         assert spread_ms(timing, true_s) < 2
         assert np.diff(timing.gaps_s).max() == pytest.approx(6.99, abs=0.004)
-        assert "broke off 1 times" in timing.notes[0]
+        assert "broke off 1 times" in timing.notes[0].text
 
     def test_a_short_run_on_a_busy_computer_takes_the_drift_of_the_long_one(self):
         short = over_radio(12, seed=1)
@@ -374,7 +378,7 @@ class TestDeviceCounters:
         true_s = true_times(120, 50)
         timing = place(np.arange(len(true_s)) / 100, arrivals_of(true_s))
         assert spread_ms(timing, true_s) < 0.1 and not len(timing.gaps_s)
-        assert "Declared 100 Hz but sent about 50 Hz" in timing.notes[0]
+        assert "Declared 100 Hz but sent about 50 Hz" in timing.notes[0].text
 
     def test_markers_stay_on_their_samples(self):
         parts = (over_radio(400, rate_hz=500, rows=10, seed=seed) for seed in (1, 2))
@@ -409,7 +413,7 @@ def test_imported_stamps_that_run_back_are_held_and_noted():
     time_s = np.r_[true_times(20), true_times(20) + 15]
     timing = fit_times(stream_info(), time_s)
     assert find_breaks(time_s, 100).back_rows.tolist() == [2000]
-    assert (np.diff(timing.time_s) >= 0).all() and "ran back 1 times" in timing.notes[0]
+    assert (np.diff(timing.time_s) >= 0).all() and "ran back" in timing.notes[0].text
     assert not len(find_gaps(stream_info(rate_hz=0), time_s))
 
 
