@@ -25,8 +25,9 @@ class Experimenter:
         return self.window.record.live
 
     def wait(self, condition):
-        self.qtbot.waitUntil(lambda: bool(condition()), timeout=40_000)
-        return condition()
+        seen = []  # asked once more, it might answer otherwise
+        self.qtbot.waitUntil(lambda: seen.append(condition()) or bool(seen[-1]), timeout=40_000)
+        return seen[-1]
 
     def click(self, button):
         self.wait(lambda: button.isEnabled() and button.isVisible())
@@ -65,8 +66,9 @@ def open_window(qtbot):
         windows.append(window := MainWindow(**options))
         window.show()
         window.activateWindow()
-        qtbot.waitActive(window)
-        return Experimenter(qtbot, window)
+        user = Experimenter(qtbot, window)
+        user.wait(window.isActiveWindow)
+        return user
 
     yield open_
     with contextlib.suppress(psutil.NoSuchProcess):  # it was leaving anyway

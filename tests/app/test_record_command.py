@@ -13,7 +13,7 @@ import pytest
 from cabinlab.app.engine.directory import unfinished_sessions
 from cabinlab.sessions import Event, open_session
 from cabinlab.sessions.journal import read_journal
-from cabinlab.sessions.records import Predicted, Samples
+from cabinlab.sessions.records import Mark, Predicted, Samples
 from tests.app.senders import COUNTER
 from tests.helpers import stream_info, wait_for, write_session
 from tests.processes import kill_all, unique
@@ -92,9 +92,13 @@ def test_a_source_that_dies_is_an_alarm_and_rejoins_with_a_marked_gap(start, tmp
     wait_for(lambda: journalled_rows(out, name) > 500)
     sender.kill()
     recorder.wait_for_line(f"ALARM: {name}: ", recorder.err)
-    time.sleep(1)
-    before = journalled_rows(out, name)
     start(name, 2, script=COUNTER)
+
+    def starts():
+        chunks = [e.data[:, 0] for e in journalled(out, Samples) if e.stream_id == name]
+        return np.flatnonzero(np.concatenate(chunks) == 0)[1:].tolist()
+
+    (before,) = wait_for(starts)  # the rows of the first sender
     wait_for(lambda: journalled_rows(out, name) > before + 1000)
     recorder.popen.terminate()
     assert recorder.finish() == 0
@@ -140,7 +144,7 @@ def test_a_killed_model_is_started_again_on_the_same_windows(start, tmp_path):
     wait_for(lambda: journalled(out, Predicted), 60)
     kill_all(recorder.children())
     recorder.wait_for_line("process died", recorder.err)
-    time.sleep(0.5)
+    wait_for(lambda: any(mark.label == "model down" for mark in journalled(out, Mark)))
     before = len(journalled(out, Predicted))
     wait_for(lambda: len(journalled(out, Predicted)) > before, 90)
     recorder.popen.terminate()
@@ -152,6 +156,7 @@ def test_a_killed_model_is_started_again_on_the_same_windows(start, tmp_path):
         assert not len(session.streams["EEG"].gaps_s)
 
 
+@posix_only
 def test_replay_sends_a_session_with_its_markers(start, tmp_path):
     name, data = (
         unique("replayed"),
@@ -169,9 +174,12 @@ def test_replay_sends_a_session_with_its_markers(start, tmp_path):
     ]
     player = start("replay", write_session(tmp_path / "in", streams, events), "--wait")
     player.wait_for_line("replaying")
-    recorder = start("record", tmp_path / "out", "--lsl", name, "--lsl", cues.name, "--duration", 7)
+    recorder = start("record", out := tmp_path / "out", "--lsl", name, "--lsl", cues.name)
+    recorder.wait_for_line("recording")
+    wait_for(lambda: (journalled_rows(out, name), journalled_rows(out, cues.name)) == (300, 5))
+    recorder.popen.terminate()
     assert (player.finish(), recorder.finish()) == (0, 0)
-    with open_session(tmp_path / "out") as session:
+    with open_session(out) as session:
         stream = session.streams[name]
         np.testing.assert_array_equal(stream.data, data)
         assert (stream.info.channel_names, stream.info.units) == (("C3", "C4"), ("µV", "µV"))

@@ -91,7 +91,8 @@ def test_real_eeg_over_lsl_is_plotted_marked_classified_and_recorded(
     user.type("h")
     after_s = pylsl.local_clock()
     user.type("p")
-    user.wait(lambda: sender.out)
+    second_s = pylsl.local_clock() + 1.01
+    user.wait(lambda: sender.out and pylsl.local_clock() > second_s)
     user.type("p")
     assert user.view.traces.lanes[0].name == "EEG Fp1"
     picture, ink = user.view.traces.grab().toImage(), QColor(colours().categories[0]).rgb()

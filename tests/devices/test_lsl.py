@@ -79,7 +79,7 @@ def test_a_mute_stream_raises_an_alarm_and_survives_a_renewed_connection(monkeyp
     name = unique("mute")
     sender = outlet(name)
     with watching(Patience(silence_s=0.2), driver="lsl", name=name) as device:
-        assert device.wait_until(lambda s: s.state == "trouble").message == "sends nothing"
+        assert device.wait_until(lambda s: s.message == "sends nothing").state == "trouble"
         wait_for(lambda: len(connections) >= 3)
         sender.push_chunk([[n, n] for n in range(50)])
         wait_for(lambda: len(device.rows()) >= 50)

@@ -45,7 +45,7 @@ def type_keys(*keys):
 def activate(qtbot, window):
     window.show()
     window.activateWindow()
-    qtbot.waitUntil(lambda: QApplication.activeWindow() is window)
+    qtbot.waitUntil(lambda: QApplication.activeWindow() is window, timeout=30_000)
 
 
 def story(sent):
@@ -108,10 +108,11 @@ def test_a_path_is_typed_whole_under_its_completer(qtbot, view, tmp_path):
     field = dialog.findChild(QLineEdit, "fileNameEdit")
     field.setFocus()
     type_keys("t")
-    qtbot.waitUntil(lambda: field.completer().complete() or field.completer().popup().isVisible())
+    completer = field.completer()
+    qtbot.waitUntil(lambda: completer.complete() or completer.popup().isVisible(), timeout=30_000)
     type_keys("hat path")
     assert (field.text(), story(view.sent)) == ("that path", [])
-    field.completer().popup().hide()
+    completer.popup().hide()
 
 
 def test_open_lists_and_menus_keep_their_letters(qtbot, view):

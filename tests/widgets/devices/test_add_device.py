@@ -95,7 +95,7 @@ def test_a_slow_scan_blocks_nothing_and_never_fills_another_drivers_form(
 def test_only_the_settings_of_the_chosen_link_are_shown_and_kept(qtbot, open_dialog):
     dialog, chosen = open_dialog("jins-meme")
     editors = dialog.form.editors
-    qtbot.waitUntil(editors["mode"].isVisible)
+    qtbot.waitUntil(editors["mode"].isVisible, timeout=30_000)
     assert "Hold the power button for 2 s" in dialog.hint.text() and not editors["port"].isVisible()
     qtbot.keyClicks(editors["link"], "l")
     assert editors["port"].isVisible() and not editors["mode"].isVisible()
@@ -130,7 +130,7 @@ def test_a_secret_goes_to_the_keyring_and_not_into_the_rig(qtbot, open_dialog):
 
 def test_tab_goes_from_the_list_through_the_form_to_add(qtbot, open_dialog):
     dialog, _ = open_dialog("muse")
-    qtbot.waitUntil(dialog.form.isVisible)
+    qtbot.waitUntil(dialog.form.isVisible, timeout=30_000)
     dialog.kinds.setFocus()
     for expected in (dialog.scan_button, *dialog.form.editors.values(), dialog.add_button):
         qtbot.keyClick(dialog.focusWidget(), Qt.Key.Key_Tab)

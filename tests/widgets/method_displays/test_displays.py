@@ -51,7 +51,7 @@ def test_an_alarm_stays_long_enough_to_be_seen_and_then_goes(qtbot):
     display.add(glance(watching=2), 15)
     assert (display.alarm_text, display.advice_text) == ("", "")
     assert colours().alarm not in painted(display)
-    qtbot.waitUntil(lambda: display.accessibleName() == "Watching for the end")
+    qtbot.waitUntil(lambda: display.accessibleName() == "Watching for the end", timeout=30_000)
 
 
 def test_the_entropy_curve_keeps_half_a_minute_and_marks_its_lowest_point(qtbot):

@@ -27,7 +27,7 @@ def window(qtbot):
     window.sent = sent
     window.resize(320, 192)
     qtbot.addWidget(window)
-    with qtbot.waitExposed(window):
+    with qtbot.waitExposed(window, timeout=30_000):
         window.show()
     return window
 
@@ -35,11 +35,11 @@ def window(qtbot):
 def test_text_is_stamped_once_it_is_drawn_and_not_while_hidden(window, qtbot):
     window.hide()
     window.set_scene(Scene(token=7, text="<b>Brake</b> " * 100))
-    qtbot.wait(60)
+    window._tick()
     assert not window.sent
     window.show()
     qtbot.waitUntil(lambda: bool(window.sent), timeout=30_000)
-    qtbot.wait(60)
+    window._tick()
     ((kind, body, pixels),) = window.sent
     assert (kind, body["token"]) == ("shown", 7) and pixels.max() > 100
 

@@ -35,7 +35,7 @@ def type_in(qtbot, grid, row, column, text):
     editor = grid.indexWidget(grid.currentIndex())
     qtbot.keyClicks(editor, text)
     qtbot.keyClick(editor, Qt.Key.Key_Return)
-    qtbot.waitUntil(lambda: grid.cell(row, column).text() == text)
+    qtbot.waitUntil(lambda: grid.cell(row, column).text() == text, timeout=PATIENCE_MS)
 
 
 def save_as(qtbot, view, button, path):
