@@ -32,7 +32,7 @@ def check_version(found: object, what: object) -> None:
 
 def _session_of(path: Path) -> Path | None:
     """The session that a file belongs to; its deepest files are a layer's earlier versions."""
-    folders = Path(os.path.abspath(path)).parents[:4]
+    folders = Path(os.path.normpath(path.absolute())).parents[:4]
     return next((each for each in folders if os.path.lexists(each / RECORDING)), None)
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import h5py
 import numpy as np
-from h5py import h5d, h5l, h5o
+from h5py import h5d, h5l, h5o  # pyright: ignore[reportAttributeAccessIssue]
 
 from .errors import CabinlabError
 from .types import MAX_CHANNELS
@@ -22,7 +22,8 @@ from .unpacking import most_unpacked_bytes
 MAX_OBJECTS = 100_000
 # For what is read whole, as events, gaps and texts are. Samples are read a block at a time.
 MAX_LIST_ROWS = 10_000_000
-_LISTS = {"events", "undone_events", "notes", "gaps", "onset", "duration", "frame", "draft"}
+_LISTS = {"events", "undone_events", "notes", "recorder_notes", "gaps", "outages"}
+_LISTS |= {"onset", "duration", "frame", "draft"}  # of a label layer
 _MAX_CHUNK_BYTES = 256 << 20
 
 

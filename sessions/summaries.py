@@ -18,6 +18,8 @@ import numpy as np
 
 from .cache import cache_paths, writable_cache_path
 from .disk import GuardedFile, new_file
+from .errors import CabinlabError
+from .hdf_contents import check_contents
 from .layout import safe_name
 from .progress import Progress, no_progress
 from .session import Session, Stream
@@ -92,8 +94,10 @@ class Trace:
     def load_summary(self) -> None:
         for path in cache_paths(self._folder, self._name):
             if self.needs_summary:
-                with contextlib.suppress(OSError, KeyError):  # a damaged one is made again
+                # A damaged one is made again.
+                with contextlib.suppress(OSError, KeyError, RuntimeError, CabinlabError):
                     file = h5py.File(path, "r", locking=False)
+                    check_contents(file, path)
                     self._summary = [
                         (file[f"{n}/low"], file[f"{n}/high"]) for n in range(len(file))
                     ] or None

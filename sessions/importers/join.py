@@ -16,10 +16,12 @@ from ..disk import check_replaceable
 from ..errors import CabinlabError
 from ..labels import STREAM_ATTRIBUTE, Label
 from ..layers import list_layers, read_layer, write_layer
-from ..layout import RECORDING, RESULTS_FOLDER, VIDEO_FOLDER
+from ..layout import RECORDING, RESULTS_FOLDER, VIDEO_FOLDER, new_stream_id
 from ..progress import Progress, no_progress
 from ..scratch import scratch_folder
 from ..session import Session, Stream, open_session
+from ..stimuli import is_stimulus, logged_clip
+from ..tracks import camera_file, is_camera
 from ..types import SYSTEM_SOURCE, VIDEO
 from .draft import Draft, DraftStream
 from .files import UNKNOWN_PARTICIPANT, Imported, MappingLike, import_file, publish
@@ -260,10 +262,10 @@ def _copy_stream(draft: Draft, part: _Part, stream: Stream) -> str:
         before, after = copy.gaps_s[copy.gaps_s[:, 1] <= pause[0]], gaps_s[gaps_s[:, 0] >= pause[1]]
         gaps_s = np.vstack([before, *[pause] * bool(pause[1] - pause[0] > period_s / 2), after])
     else:
-        if video := info.details.get("video_file"):
+        if is_stimulus(info) or is_camera(stream):
             info = replace(
                 info,
-                details={**info.details, "video_file": _copy_video(draft, part, stream, video)},
+                details={**info.details, "video_file": _copy_video(draft, part, stream)},
             )
         copy = draft.stream(info)
         copy.marker_reader = None  # its events are among the session's already
@@ -279,14 +281,16 @@ def _copy_stream(draft: Draft, part: _Part, stream: Stream) -> str:
     return next(name for name, each in draft.streams.items() if each is copy)
 
 
-def _copy_video(draft: Draft, part: _Part, stream: Stream, name: str) -> str:
+def _copy_video(draft: Draft, part: _Part, stream: Stream) -> str:
     """A camera's file comes along; a stimulus clip stays where it is."""
-    path = (part.session.path / name).resolve()
-    if not (stream.info.type == VIDEO and path.is_relative_to(part.session.path.resolve())):
-        return str(path)
-    if not path.is_file():
-        draft.warn(f"{part.name}: its video {name} is missing.")
-        return name
+    if stream.info.type != VIDEO:
+        return str(logged_clip(part.session.path, stream.info).resolve())
+    try:
+        path = camera_file(part.session.path, stream)
+    except CabinlabError as error:
+        draft.warn(f"{part.name}: {error}")
+        # Not its old name, which could be that of another part's video.
+        return f"{VIDEO_FOLDER}/{new_stream_id(stream.id, draft.streams)}-missing.mkv"
     target = draft.folder / VIDEO_FOLDER / path.name
     target.parent.mkdir(exist_ok=True)
     if target.exists():
