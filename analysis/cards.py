@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
@@ -10,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ..resources import FOLDER
+from ..sessions.containment import check_inside
 from ..sessions.errors import CabinlabError
 from ..sessions.home import home
-from ..sessions.text import read_settings_text
+from ..sessions.text import read_json
 from .needs import Needs
 
 CARD_VERSION = 1
@@ -117,12 +117,10 @@ def score_text(summary: Mapping[str, Any]) -> str:
 
 def read_versioned_json(path: Path, newest: int) -> dict[str, Any]:
     """A JSON object of ours, less its `format_version`; a later version is refused."""
+    values = read_json(path)
     try:
-        values = json.loads(read_settings_text(path))
         version = int(values.pop("format_version"))
-    except (ValueError, RecursionError) as error:
-        raise CabinlabError(f"{path} is not valid JSON: {error}.") from error
-    except (KeyError, TypeError, AttributeError, OverflowError) as error:
+    except (KeyError, ValueError, TypeError, AttributeError, OverflowError) as error:
         raise CabinlabError(f"{path} was not written by Cabinlab: no format_version.") from error
     if version > newest:
         raise CabinlabError(
@@ -134,6 +132,7 @@ def read_versioned_json(path: Path, newest: int) -> dict[str, Any]:
 
 def read_card(folder: Path) -> Card:
     path = folder / CARD
+    check_inside(path, folder)
     stored = read_versioned_json(path, CARD_VERSION)
     # Keys that people add, such as a note, are theirs.
     values = {each.name: stored[each.name] for each in fields(Card) if each.name in stored}

@@ -77,9 +77,10 @@ class _Entry:
     bad_channels: frozenset[str]
 
 
-def session_paths(sessions: Sessions) -> list[Path]:
+def session_paths(sessions: Sessions, warnings: list[str]) -> list[Path]:
+    """Adds a line to `warnings` if a study has unfinished sessions."""
     many = [sessions] if isinstance(sessions, str | os.PathLike) else sessions
-    paths = find_sessions([Path(each) for each in many])
+    paths = find_sessions([Path(each) for each in many], warnings.append)
     if not paths:
         raise CabinlabError("Choose at least one session.")
     return paths
@@ -103,7 +104,8 @@ def load_dataset(
     """Cut the sessions into windows with features and classes; the arguments are `train`'s."""
     method = method_class(method)(settings) if isinstance(method, str) else method
     warnings: list[str] = []
-    entries = _survey(session_paths(sessions), layer, warnings, part(progress, 0, 0.05))
+    paths = session_paths(sessions, warnings)
+    entries = _survey(paths, layer, warnings, part(progress, 0, 0.05))
     labels = choose_classes(classes, other, [event for each in entries for event in each.events])
     method.classes = method.name_classes(list(labels))
     if len(method.classes) < 2:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..sessions.containment import check_inside
 from ..sessions.disk import new_folder
 from ..sessions.errors import CabinlabError, describe
 from ..sessions.predictions import ModelInfo
@@ -83,6 +84,7 @@ def load_model(name_or_path: str | os.PathLike[str]) -> Model:
 
     card = read_card(find_model(name_or_path))
     path = card.path / WEIGHTS
+    check_inside(path, card.path)
     try:
         if path.stat().st_size > _MAX_WEIGHTS_BYTES:
             raise CabinlabError(f"{path} is over 2 GB, the limit for a model.")

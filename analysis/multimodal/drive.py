@@ -56,7 +56,8 @@ class Drives:
 def score_drives(
     sessions: Sessions, model: Model, layer: str = "", progress: Progress = no_progress
 ) -> Drives:
-    paths, scores, cautions, simulated = session_paths(sessions), [], [], model.info.simulated
+    scores, cautions, simulated = [], [], model.info.simulated
+    paths = session_paths(sessions, cautions)
     for number, path in enumerate(paths):
         stage = part(progress, number / len(paths), (number + 1) / len(paths))
         with open_session(path) as session:

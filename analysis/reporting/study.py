@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ...sessions.errors import CabinlabError
 from ...sessions.finding import find_sessions
-from ...sessions.layout import JOURNAL_LOG, RECORDING
+from ...sessions.layout import RECORDING
 from ...sessions.progress import Progress
 from ...sessions.session import open_session
 from ..checks import BLINK_TASK
@@ -53,7 +53,9 @@ class Study:
 
 
 def gather(given: Sequence[Path], settings: ReportSettings, progress: Progress) -> Study:
-    paths = find_sessions([each.parent if each.name == RECORDING else each for each in given])
+    unfinished: list[str] = []
+    folders = [each.parent if each.name == RECORDING else each for each in given]
+    paths = find_sessions(folders, unfinished.append)
     if not paths:
         raise CabinlabError("Give at least one session.")
     root = _common_folder(paths)
@@ -90,7 +92,7 @@ def gather(given: Sequence[Path], settings: ReportSettings, progress: Progress) 
         found,
         {name: tidy(name, own) for name, own in rows.items()},
         pooled,
-        warnings + _unfinished(given) + _warnings(found),
+        warnings + unfinished + _warnings(found),
         _tallied(note for each in found for note in each.notes) if found[1:] else found[0].notes,
     )
 
@@ -131,18 +133,6 @@ def _check_labels(sessions: Sequence[Findings], settings: ReportSettings) -> Non
         if label_key(label) not in present:
             known = listed(sorted(present.values()), 20) or "none"
             raise CabinlabError(f"No session has the label '{label}'. They have: {known}.")
-
-
-def _unfinished(given: Sequence[Path]) -> list[str]:
-    folders = [
-        log.parents[len(Path(JOURNAL_LOG).parts) - 1]
-        for path in given
-        if path.is_dir()
-        for log in sorted(path.rglob(Path(JOURNAL_LOG).as_posix()))
-    ]
-    names = [folder.name for folder in folders if not (folder / RECORDING).exists()]
-    text = f"Unfinished, and so left out: {listed(names)}. 'cabinlab recover' rebuilds a session."
-    return [text] if names else []
 
 
 def _warnings(sessions: Sequence[Findings]) -> list[str]:

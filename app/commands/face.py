@@ -44,7 +44,7 @@ def run_face(arguments: argparse.Namespace) -> None:
     from ...analysis.pretrained import MissingNetwork
     from ...sessions.finding import find_sessions
 
-    paths, failed = find_sessions(arguments.sessions), 0
+    paths, failed = find_sessions(arguments.sessions, lambda text: warn(printable(text))), 0
     for path in paths:
         try:
             with progress_bar() as progress:

@@ -110,7 +110,8 @@ def distraction_positions(
     """
     chosen = {"step_s": 0.125, **(settings or {}), "features": "multiscale"}
     _Curves(chosen)  # a bad setting is no fault of a session
-    paths, trials, warnings, seen = session_paths(sessions), [], [], []
+    trials, warnings, seen = [], [], []
+    paths = session_paths(sessions, warnings)
     for number, path in enumerate(paths):
         with open_session(path) as session:
             try:

@@ -23,13 +23,14 @@ class Grid:
 
     cells: Mapping[tuple[str, str], Evaluation]
     refused: Mapping[str, str]
+    study_warnings: tuple[str, ...] = ()
 
     @property
     def warnings(self) -> list[str]:
         left_out = [f"Left out {name}: {reason}" for name, reason in self.refused.items()]
         picked = ["The best cell is picked on the test folds, so its score is optimistic."]
         own = [text for each in self.cells.values() for text in each.warnings]
-        return picked * (len(self.cells) > 1) + left_out + own
+        return picked * (len(self.cells) > 1) + left_out + [*self.study_warnings, *own]
 
     def tables(self) -> list[Table]:
         features, classifiers = (
@@ -61,7 +62,8 @@ def entropy_grid(
     **options: Any,
 ) -> Grid:
     """`evaluate` for each cell, which `options` go to."""
-    paths, cells, refused = session_paths(sessions), {}, {}
+    cells, refused, unfinished = {}, {}, []
+    paths = session_paths(sessions, unfinished)
     methods = [
         MseBilstm({**(settings or {}), "features": f, "classifier": c})
         for f, c in product(features, classifiers)
@@ -87,4 +89,4 @@ def entropy_grid(
             refused[key[0]] = str(error)
     if not cells:
         raise CabinlabError(next(iter(refused.values())))
-    return Grid(cells, refused)
+    return Grid(cells, refused, tuple(unfinished))
