@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from .labels import Label
+from .text import parse_json
 
 # Names in EAF files: the types of Cabinlab's tiers, and the header's entry for an annotation.
 EAF_LABEL, EAF_ATTRIBUTE, EAF_NOTE = "cabinlab-label", "cabinlab-attribute", "cabinlab-note"
@@ -27,8 +28,8 @@ def split(text: str) -> tuple[str, dict[str, Any]]:
     """Undoes `pack`. What does not parse stays text."""
     before, mark, packed = text.partition(_MARK + "{")
     try:
-        return (before.rstrip(), json.loads("{" + packed)) if mark else (text, {})
-    except (ValueError, RecursionError):
+        return (before.rstrip(), parse_json("{" + packed)) if mark else (text, {})
+    except ValueError:
         return text, {}
 
 

@@ -23,6 +23,7 @@ from .hdf import open_hdf
 from .labels import Label, in_time_order
 from .layout import FORMAT_VERSION, safe_name
 from .store import clean_text, set_attributes
+from .text import parse_json
 
 LABELS_FOLDER = "labels"
 CONSENSUS = "consensus"
@@ -115,17 +116,17 @@ def _load(path: Path) -> Layer:
             [text.decode() for text in file[name][()].tolist()]
             for name in (*_TEXT_COLUMNS, "attributes")
         )
-        parsed = {text: dict(json.loads(text or "{}")) for text in set(attributes)}
+        parsed = {text: dict(parse_json(text or "{}")) for text in set(attributes)}
         columns = (
             *(onset_s, duration_s, names, [None if frame < 0 else frame for frame in frames]),
             *([dict(parsed[text]) for text in attributes], notes, origins, videos),
             map(bool, drafts),
         )
-        alignments = dict(json.loads(file.attrs.get("alignments", "{}")))
+        alignments = dict(parse_json(file.attrs.get("alignments", "{}")))
         return Layer(
             [Label(*row) for row in zip(*columns, strict=True)],
             {video: Alignment(*values) for video, values in alignments.items()},
-            dict(json.loads(file.attrs.get("settled", "{}"))),
+            dict(parse_json(file.attrs.get("settled", "{}"))),
         )
 
 

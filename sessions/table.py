@@ -14,7 +14,7 @@ import numpy as np
 
 from .errors import CabinlabError, Cancelled
 from .table_cells import MISSING, decimal_mark, is_value, key, parse_number
-from .table_sources import NotATable, Row, Source
+from .table_sources import COMMENT_MARKS, NotATable, Row, Source
 from .text import from_cell
 from .types import MAX_CHANNELS
 
@@ -152,7 +152,7 @@ class Table:
         for number, cells in chain(self.head[self._start :], self._rest):
             first = cells[0] if cells else ""
             if not first[:1].isdigit():
-                is_comment = first.startswith(("#", "//", "%")) and not _ERROR_CELL.fullmatch(first)
+                is_comment = first.startswith(COMMENT_MARKS) and not _ERROR_CELL.fullmatch(first)
                 if is_comment or not "".join(cells).strip() or cells[:2] == names:
                     continue
             if len(batch) * width >= _BLOCK_CELLS:

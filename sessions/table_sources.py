@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import csv
 import io
 import re
 import warnings
 import zipfile
-import zlib
 from collections import Counter
 from collections.abc import Generator, Iterator
 from datetime import date, datetime, time, timedelta
@@ -19,11 +19,18 @@ from typing import Any, BinaryIO
 from .errors import CabinlabError, describe
 from .table_cells import is_value
 from .text_encoding import CODE_PAGE_NAMES, guess_encoding, marked_encoding
+from .unpacking import Gunzipped, check_zip
 
 Row = tuple[int, list[str]]
 MAX_LINE_BYTES = 1 << 20
 MAX_UNPACKED_BYTES = 64 << 30
 MAX_XLSX_UNPACKED_BYTES = 1 << 30
+MAX_SHEET_ROWS = 1 << 20
+# A spreadsheet may save every row of its sheet. Beyond these, filled rows and cells earn more.
+_SPARE_EMPTY_ROWS = MAX_SHEET_ROWS
+_SPARE_EMPTY_CELLS = 20_000_000
+_EMPTY_PER_FILLED = 10
+COMMENT_MARKS = ("#", "//", "%")
 _BLOCK_BYTES = 1 << 18
 _BINARY = "it is in no format that Cabinlab reads, and has zero bytes, so it is not text"
 _END = "\uffff"
@@ -55,7 +62,8 @@ class Source:
         self._file.seek(0)
         if magic.startswith(b"\xd0\xcf\x11\xe0"):
             raise NotATable("it is an old Office file; save it as xlsx or CSV")
-        return self._sheet_rows(sheet) if magic.startswith(b"PK\3\4") else self._text_rows()
+        is_sheet = magic.startswith(b"PK\3\4")
+        return _unless_endless(self._sheet_rows(sheet) if is_sheet else self._text_rows())
 
     def _bytes(self) -> Iterator[bytes]:
         raw = self._file.read(_BLOCK_BYTES)
@@ -63,21 +71,9 @@ class Source:
             yield raw
             yield from iter(lambda: self._file.read(_BLOCK_BYTES), b"")
             return
-        # Not the gzip module, which drops its last buffer when a file is cut off.
-        unpacker, total, is_whole = zlib.decompressobj(31), 0, False
-        while raw := raw or self._file.read(_BLOCK_BYTES):
-            try:
-                block = unpacker.decompress(raw, _BLOCK_BYTES)
-            except zlib.error:
-                is_whole = False
-                break
-            raw, is_whole = unpacker.unconsumed_tail, unpacker.eof
-            if is_whole:
-                raw, unpacker = unpacker.unused_data.lstrip(b"\0"), zlib.decompressobj(31)
-            if (total := total + len(block)) > MAX_UNPACKED_BYTES:
-                raise CabinlabError(f"it unpacks to over {MAX_UNPACKED_BYTES >> 30} GB, the limit")
-            yield block
-        if not is_whole:
+        self._file.seek(0)
+        yield from (blocks := Gunzipped(self._file, MAX_UNPACKED_BYTES, "a table"))
+        if not blocks.is_whole:
             self.warnings.append("The compressed file is cut off; what came before was read.")
             self._drop_last_line = True
 
@@ -172,20 +168,32 @@ class Source:
             with zipfile.ZipFile(self._file) as archive:
                 if "xl/workbook.xml" not in archive.namelist():
                     raise NotATable("it is an archive and no xlsx workbook; unpack it first")
-                if sum(each.file_size for each in archive.infolist()) > MAX_XLSX_UNPACKED_BYTES:
-                    raise CabinlabError("it unpacks to over 1 GB, the limit for xlsx")
+                check_zip(archive.infolist(), self._size, MAX_XLSX_UNPACKED_BYTES, "xlsx")
             with warnings.catch_warnings(action="ignore"):  # about styles, which are not used
                 book = openpyxl.load_workbook(self._file, read_only=True, data_only=True)
             sheet = self._choose_sheet(book.worksheets, name)
-            total = sheet.max_row or 1 << 20
-            sheet.reset_dimensions()  # some programs state them wrongly
-            for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                self._sheet_share = min(1.0, number / total)
-                yield number, [_cell_text(value) for value in values]
+            yield from self._cells_of(sheet)
         except CabinlabError:
             raise
         except Exception as error:  # openpyxl raises every kind
             raise CabinlabError(f"the workbook is damaged ({describe(error)})") from error
+
+    def _cells_of(self, sheet: Any) -> Iterator[Row]:
+        """openpyxl makes up every row and cell that lies before one in the file."""
+        total, spare_cells = sheet.max_row or MAX_SHEET_ROWS, _SPARE_EMPTY_CELLS
+        sheet.reset_dimensions()  # some programs state them wrongly
+        for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+            if number > MAX_SHEET_ROWS:
+                raise CabinlabError(f"it has rows past {MAX_SHEET_ROWS:,}, the limit for xlsx")
+            empty = values.count(None)
+            spare_cells += 10 * _EMPTY_PER_FILLED * (len(values) - empty) - empty
+            if spare_cells < 0:
+                raise CabinlabError(
+                    f"it has over {_SPARE_EMPTY_CELLS:,} empty cells, the limit for xlsx; save it "
+                    "as CSV"
+                )
+            self._sheet_share = min(1.0, number / total)
+            yield number, ["" if value is None else _cell_text(value) for value in values]
 
     def _choose_sheet(self, sheets: list[Any], name: str) -> Any:
         titles = ", ".join(sheet.title for sheet in sheets)
@@ -199,12 +207,28 @@ class Source:
         return (filled or sheets)[0]
 
 
+def _unless_endless(rows: Generator[Row, None, None]) -> Generator[Row, None, None]:
+    """Readers pass over empty rows and comments without a word, or a chance to cancel."""
+    spare = _SPARE_EMPTY_ROWS
+    with contextlib.closing(rows):
+        for row in rows:
+            cells = row[1]
+            text = (cells[0].strip() or "".join(cells).strip()) if cells else ""
+            if text and not text.startswith(COMMENT_MARKS):
+                spare += _EMPTY_PER_FILLED
+            elif (spare := spare - 1) < 0:
+                raise CabinlabError(
+                    f"it has over {_SPARE_EMPTY_ROWS:,} empty rows or comments, the limit"
+                )
+            yield row
+
+
 def _cell_text(value: object) -> str:
     if isinstance(value, timedelta):
         return repr(value.total_seconds())
     if isinstance(value, datetime | date | time):
         return value.isoformat()
-    return "" if value is None else str(value)
+    return str(value)
 
 
 def _delimiter(lines: list[str]) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
@@ -14,6 +13,7 @@ from ..labels import Label
 from ..table import Table
 from ..table_cells import MISSING, key
 from ..table_labels import read_seconds
+from ..text import parse_json
 
 Warn = Callable[[str], None]
 START, STOP, POINT = "START", "STOP", "POINT"
@@ -24,8 +24,8 @@ _EMPTY = ("", "None", "No focal subject")
 
 def load_project(text: str) -> dict[str, Any]:
     try:
-        project = json.loads(text)
-    except (ValueError, RecursionError) as error:
+        project = parse_json(text)
+    except ValueError as error:
         raise CabinlabError(f"it is cut off, or no BORIS project ({error})") from error
     if not isinstance(project.get("observations"), dict):
         raise CabinlabError("it is no BORIS project: it has no observations")

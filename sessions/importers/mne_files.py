@@ -8,7 +8,7 @@ import re
 import shutil
 import struct
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from importlib.util import find_spec
 from itertools import pairwise
@@ -17,17 +17,21 @@ from typing import Any
 
 import numpy as np
 
+from ..containment import is_inside
 from ..errors import CabinlabError, describe
+from ..hdf_contents import check_self_contained
 from ..text import is_gzip, read_head
 from ..types import MARKERS, MAX_CHANNELS, Event, StreamInfo
 from ..units import COUNTS, MICROVOLTS, SIMULATED_MARK, guess_type, known_type
+from ..unpacking import check_gzip
 from .draft import Draft, DraftStream
-from .job import Job, NotRecognised
+from .job import MAX_FILE_BYTES, Job, NotRecognised
 
 _BLOCK_VALUES = 1 << 21
 # MNE's numbers for units, from the FIF standard.
 _UNITS = {107: "V", 110: "S", 112: "T", 114: "°C", 201: "T/m", 1: "m", 3: "s", 6: "mol"}
 _SKIP = "BAD_ACQ_SKIP"
+_CODE_PAGES = ("utf-8", "cp1252")
 
 
 def read(job: Job) -> None:
@@ -36,6 +40,7 @@ def read(job: Job) -> None:
     with _as_clause(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         raw = _open(mne, job)
+    _check_beside(job, map(Path, raw.filenames))
     for warning in caught:
         if re.search(r"omitted|limited|invalid tag|truncat|MarkerFile", str(warning.message), re.I):
             job.warn(f"The file may be cut off or incomplete: {warning.message}")
@@ -73,16 +78,35 @@ def _as_clause() -> Iterator[None]:
         raise CabinlabError(f"it is damaged or not continuous data ({describe(error)})") from error
 
 
+def _check_beside(job: Job, paths: Iterable[Path]) -> None:
+    """A header can name any file of this computer as its samples or its markers."""
+    folders = (job.source.parent, job.source.resolve().parent, job.scratch)
+    for path in paths:
+        if path.exists() and not any(is_inside(path, folder) for folder in folders):
+            raise CabinlabError(
+                f"it takes data from {path}, which is or leads outside its folder; put a copy "
+                "beside it"
+            )
+
+
 def _open(mne: Any, job: Job) -> Any:
     if job.format == "BrainVision":
+        named = re.findall(rb"(?im)^\s?(?:Data|Marker)File *[=:](.*)", job.source.read_bytes())
+        names = (name.strip().decode(code, "replace") for name in named for code in _CODE_PAGES)
+        _check_beside(job, (job.source.parent / name for name in names))
         return mne.io.read_raw_brainvision(_named(job, ".vhdr"), verbose="warning")
     if job.format == "EEGLAB":
         if job.source.suffix.lower() == ".mat" and not _holds_eeglab(job.source):
             raise NotRecognised("it is a MATLAB file, but no EEGLAB data set")
-        if read_head(job.source, 10) == b"MATLAB 7.3" and not find_spec("pymatreader"):
+        is_hdf = read_head(job.source, 10) == b"MATLAB 7.3"
+        if is_hdf and not find_spec("pymatreader"):
             raise CabinlabError("it is a MATLAB 7.3 file; run `pip install pymatreader` to read it")
+        if is_hdf:
+            check_self_contained(job.source)
         return mne.io.read_raw_eeglab(_named(job, ".set"), verbose="warning")
     if job.format == "FIF":
+        if is_gzip(job.source):
+            check_gzip(job.source, MAX_FILE_BYTES, "a file", lambda: job.progress(0.0, ""))
         path = _named(job, ".fif.gz" if is_gzip(job.source) else ".fif")
         return mne.io.read_raw_fif(path, on_split_missing="warn", verbose="warning")
     try:

@@ -16,6 +16,7 @@ from ..table_cells import parse_date, parse_number
 from ..table_sources import NotATable
 from ..types import Event, StreamInfo
 from ..units import COUNTS
+from ..unpacking import check_zip
 from .draft import EPOCH, Draft
 from .job import Job
 from .mapping import bare_name
@@ -100,8 +101,7 @@ def _unpack(job: Job) -> list[Path]:
     try:
         with zipfile.ZipFile(job.source) as archive:
             members = [m for m in archive.infolist() if _E4_NAME.fullmatch(Path(m.filename).name)]
-            if sum(member.file_size for member in members) > MAX_ZIP_UNPACKED_BYTES:
-                raise CabinlabError("it unpacks to over 2 GB, the limit for a zip file")
+            check_zip(members, job.source.stat().st_size, MAX_ZIP_UNPACKED_BYTES, "a zip file")
             if len({Path(member.filename).parent for member in members}) > 1:
                 raise CabinlabError("it holds several exports; unpack it and import the folder")
             for member in members:

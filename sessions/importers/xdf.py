@@ -6,8 +6,10 @@ import contextlib
 import gzip
 import io
 import logging
+import re
 import threading
 import zlib
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -23,10 +25,13 @@ from ..text import is_gzip
 from ..timing import find_gaps
 from ..types import MARKERS, MAX_CHANNELS, TEXT, Event, StreamInfo
 from ..units import MICROVOLTS, known_type, stored_unit
-from .draft import Draft, DraftStream
+from ..unpacking import check_gzip
+from .draft import Draft, DraftStream, check_event_count
 from .job import Job
 
 MAX_XDF_BYTES = 8 << 30
+_STREAM_HEADER, _SAMPLES, _STREAM_FOOTER = 2, 3, 6
+_MAX_HEADER_BYTES = 16 << 20
 _BATCH_BYTES = 1 << 20
 _FRAMES = "Video frames"
 _POWERS_OF_TEN = {"0": "V", "-3": "mV", "-6": MICROVOLTS}
@@ -140,7 +145,7 @@ class _Sink:
         if not np.isfinite(time_s).all():
             raise CabinlabError(f"stream '{stream.info.name}' has stamps that are not numbers")
         if stream.info.is_markers and stream.info.dtype != TEXT:
-            self._read_codes(stream)
+            self._read_codes(stream, time_s)
         if stream.info.is_regular:
             drops = _text(self._header, "desc", "synchronization", "can_drop_samples")
             smooth = drops.lower() != "true" and "video" not in stream.info.type.lower()
@@ -162,7 +167,7 @@ class _Sink:
         )
         return np.r_[time_s[:-1], tail_s]
 
-    def _read_codes(self, stream: DraftStream) -> None:
+    def _read_codes(self, stream: DraftStream, time_s: np.ndarray) -> None:
         """Game engines declare everything as markers: speed, pupil size, idle trigger lines."""
         data, info = stream.samples(), stream.info
         if len(data) >= 100 and not info.nominal_rate_hz:
@@ -173,7 +178,9 @@ class _Sink:
             if np.mean(~data.any(axis=1)) > 0.75:
                 info = replace(info, nominal_rate_hz=1.0)
                 self._note(stream, "It mostly sends 0, so only changes to a code are events.")
-        stream.marks = MarkerReader(info).read(data)
+        # Pauses mean something only against a rate that the sender declared.
+        stream.marks = MarkerReader(info).read(data, time_s if info is stream.info else None)
+        check_event_count(len(stream.marks))
 
     def _regular_times(self, stream: DraftStream, time_s: np.ndarray, smooth: bool) -> np.ndarray:
         """pyxdf's dejittering, which here also stops at dropouts too short for pyxdf to notice."""
@@ -279,7 +286,11 @@ class _WholeChunks(io.RawIOBase):
     def __init__(self, job: Job, draft: Draft) -> None:
         if job.source.stat().st_size > MAX_XDF_BYTES:
             raise CabinlabError(f"it is over {MAX_XDF_BYTES >> 30} GB, the limit for XDF")
+        if is_gzip(job.source):
+            check_gzip(job.source, MAX_XDF_BYTES, "XDF", draft.report)
         self._draft = draft
+        self._channels: dict[bytes, int] = {}
+        self._false_counts_at: list[int] = []
         self._file = gzip.open(job.source) if is_gzip(job.source) else job.source.open("rb")  # noqa: SIM115
         self._end = 4
 
@@ -302,11 +313,13 @@ class _WholeChunks(io.RawIOBase):
                 tag = int.from_bytes(self._file.read(2), "little")
                 if not 2 <= length < 1 << 30:
                     raise EOFError if length < 2 and not self._file.read(1) else ValueError
-                if length > 2 and (self._file.seek(length - 3, 1), self._file.read(1))[1] == b"":
+                left = length - 2 - self._check_claims(tag, length - 2)
+                if left and (self._file.seek(left - 1, 1), self._file.read(1))[1] == b"":
                     raise EOFError
                 if tag == 0 or self._file.tell() - self._end != 1 + first[0] + length:
                     raise EOFError
-                headers, footers = headers + (tag == 2), footers + (tag == 6)
+                headers += tag == _STREAM_HEADER
+                footers += tag == _STREAM_FOOTER
                 if self._file.tell() >> 22 != self._end >> 22:
                     self._draft.report()
                 self._end = self._file.tell()
@@ -320,12 +333,38 @@ class _WholeChunks(io.RawIOBase):
                 self._end = self._file.seek(0, io.SEEK_END)
         self._file.seek(0)
 
+    def _check_claims(self, tag: int, size: int) -> int:
+        """pyxdf makes room for whatever a chunk claims. Gives the number of bytes read."""
+        if tag == _STREAM_HEADER:
+            if size > _MAX_HEADER_BYTES:
+                raise CabinlabError("a stream's header is over 16 MB, the limit")
+            raw = self._file.read(size)
+            if found := re.search(rb"<channel_count>\s*(\d{1,20})", raw):
+                self._channels[raw[:4]] = count = int(found[1])
+                if count > MAX_CHANNELS:
+                    raise CabinlabError(
+                        f"a stream has {count} channels; the limit is {MAX_CHANNELS}"
+                    )
+            return len(raw)
+        if tag != _SAMPLES:
+            return 0
+        raw = self._file.read(min(size, 13))
+        count = int.from_bytes(raw[5 : 5 + raw[4]], "little") if len(raw) > 5 else 0
+        if count * self._channels.get(raw[:4], 1) > size:
+            self._false_counts_at.append(self._file.tell() - len(raw) + 4)
+        return len(raw)
+
     def readinto(self, buffer: Any, /) -> int:
         try:
             self._draft.report(self.tell() / self._end)
         except CabinlabError as error:
             raise _Stop(error) from error
-        return self._file.readinto(memoryview(buffer)[: max(0, self._end - self.tell())])
+        start, view = self.tell(), memoryview(buffer)
+        count = self._file.readinto(view[: max(0, self._end - start)])
+        first, end = (bisect_left(self._false_counts_at, at) for at in (start, start + count))
+        for at in self._false_counts_at[first:end]:
+            view[at - start] = 0  # no number starts so, and pyxdf passes over the damage
+        return count
 
     def seek(self, offset: int, whence: int = 0, /) -> int:
         return self._file.seek(offset, whence)
