@@ -17,7 +17,7 @@ def register(commands: Commands) -> None:
     add("--format", required=True, type=str.lower, choices=FORMATS)
     add("--layer", metavar="NAME", help="only this annotator's labels")
     add("--stream", metavar="NAME", help="only this stream")
-    add("--for-sharing", action="store_true", help="leave out video, dates and notes")
+    add("--for-sharing", action="store_true", help="leave out video, sound, dates and notes")
     add_force(parser)
     parser.set_defaults(run=run)
 

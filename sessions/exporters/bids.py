@@ -45,9 +45,9 @@ def write(content: Content, root: Path) -> None:
     subject, kind = _subject(root, session.participant), "eeg" if has_eeg else "beh"
     folder = root / subject / kind
     folder.mkdir(parents=True, exist_ok=True)
-    stems = (f"{subject}_task-{_entity(session.task)}_run-{run:02d}" for run in count(1))
+    stems = (f"{subject}_task-{_entity(content.task)}_run-{run:02d}" for run in count(1))
     stem = next(stem for stem in stems if not any(folder.parent.glob(f"*/{stem}_*")))
-    facts: dict[str, Any] = {"TaskName": session.task}
+    facts: dict[str, Any] = {"TaskName": content.task}
     if session.simulated:
         facts["TaskDescription"] = _SIMULATED
     gaps: list[Note] = []

@@ -33,13 +33,13 @@ def write(content: Content, target: Path) -> None:
     subjects = sorted({event[1] for event in events} - {""})
     project = {
         "project_format_version": "7.0",
-        "project_name": f"{session.participant} {session.task}",
+        "project_name": f"{session.participant} {content.task}",
         "project_date": date,
         "project_description": about,
         "time_format": "hh:mm:ss",
         "subjects_conf": _numbered({"key": "", "name": s, "description": ""} for s in subjects),
         "behaviors_conf": _numbered(_behaviour(c, m, c in states) for c, m in modifiers.items()),
-        "observations": {f"{session.participant} {session.task}": observation},
+        "observations": {f"{session.participant} {content.task}": observation},
         "behavioral_categories": [],
         "independent_variables": {},
         "coding_map": {},

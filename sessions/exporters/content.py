@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
@@ -15,7 +16,9 @@ from ..labels import CHANNEL_ATTRIBUTE, STREAM_ATTRIBUTE, Label
 from ..layers import CONSENSUS
 from ..progress import Progress, no_progress
 from ..session import Session, Stream
-from ..types import PAD_SOURCE, SYSTEM_SOURCE, TEXT, VIDEO, Event
+from ..tracks import camera_file, is_camera
+from ..types import PAD_SOURCE, SYSTEM_SOURCE, Event
+from .sharing import Sharing
 
 _BLOCK_VALUES = 1 << 20
 # A label, and the layer or event source that it comes from.
@@ -44,6 +47,19 @@ class Content:
                 f"The export needs {size_bytes / 1e6:,.0f} MB and the disk has {free / 1e6:,.0f}."
             )
 
+    @cached_property
+    def sharing(self) -> Sharing | None:
+        if not self.for_sharing:
+            return None
+        return Sharing(self.session, self.warn, lambda: self.progress(0.0, ""))
+
+    def _text(self, text: str) -> str:
+        return self.sharing.text(text) if self.sharing else text
+
+    @property
+    def task(self) -> str:
+        return self._text(self.session.task)
+
     @property
     def started(self) -> datetime | None:
         text = "" if self.for_sharing else self.session.started_utc
@@ -53,7 +69,7 @@ class Content:
     def facts(self) -> dict[str, str | float | bool]:
         return {
             "participant": self.session.participant,
-            "task": self.session.task,
+            "task": self.task,
             "started_utc": self.started.isoformat() if self.started else "",
             "duration": self.session.duration_s,
             "simulated": self.session.simulated,
@@ -64,14 +80,6 @@ class Content:
     def streams(self) -> list[Stream]:
         """Signals first, the main one ahead: the EEG with most channels, or else the fastest."""
         found = [s for s in self.session.streams.values() if len(s)]
-        if self.for_sharing:
-            found = [
-                s for s in found if s.info.type != VIDEO and "video_file" not in s.info.details
-            ]
-            # A stream of text may repeat notes; its other markers are among the events.
-            found = [s for s in found if s.info.dtype != TEXT]
-            for name in (s.info.name for s in found if "Time" in s.info.channel_types):
-                self.warn(f"'{name}' has a channel of time stamps, which may show the date.")
         if self.stream is not None:
             wanted = self.stream.casefold()
             names = ", ".join(s.id for s in found)
@@ -79,6 +87,13 @@ class Content:
             if not found:
                 raise CabinlabError(
                     f"{self.session.path} has no stream '{self.stream}', only {names}."
+                )
+        if self.sharing:
+            found = [shared for each in found if (shared := self.sharing.stream(each)) is not None]
+            if self.stream is not None and not found:
+                raise CabinlabError(
+                    f"'{self.stream}' cannot be exported for sharing, which leaves out video, "
+                    "sound, text and dates."
                 )
 
         def rank(stream: Stream) -> tuple[bool, bool, int, float]:
@@ -98,7 +113,8 @@ class Content:
             s for s in self.streams if s.info.is_signal and "video_file" not in s.info.details
         ]
         if not signals:
-            raise CabinlabError(f"{self.session.path} has no signal to export in this format.")
+            problem = f"{self.session.path} has no signal to export in this format."
+            raise CabinlabError(" ".join([problem, *self.warnings]))
         return signals
 
     def blocks(self, stream: Stream, among: Collection[Stream]) -> Iterator[slice]:
@@ -110,18 +126,22 @@ class Content:
             self.progress((done + start * width) / sum(sizes), "")
             yield slice(start, min(start + step, len(stream)))
 
-    @property
+    @cached_property
     def events(self) -> list[Event]:
-        events = self.session.events
-        return [e for e in events if not (self.for_sharing and is_note(e.label, e.source))]
+        if not self.for_sharing:
+            return self.session.events
+        return [
+            replace(each, label=self._text(each.label), source=self._text(each.source))
+            for each in self.session.events
+            if not is_note(each.label, each.source)
+        ]
 
     def _labels(self, layer: str) -> list[Label]:
         labels = self.session.labels(layer)
-        if not self.for_sharing:
+        if not self.sharing:
             return labels
-        # An origin can name a file, and file names often hold dates.
         return [
-            replace(each, note="", origin=each.origin.partition(":")[0])
+            self.sharing.label(each)
             for each in labels
             if not is_note(each.label, each.origin.removeprefix("event:"))
         ]
@@ -177,18 +197,18 @@ class Content:
         return whole and CHANNEL_ATTRIBUTE in mark.attributes
 
     def bad_channels(self, stream: Stream) -> set[str]:
-        return self.session.bad_marks().channels(stream.id) & set(stream.info.channel_names)
+        stream_id = self.sharing.recorded_id(stream.id) if self.sharing else stream.id
+        marked = self.session.bad_marks().channels(stream_id)
+        return set(map(self._text, marked)) & set(stream.info.channel_names)
 
     @property
     def cameras(self) -> list[tuple[Stream, Path]]:
-        """The session's own videos."""
-        found = [
-            (stream, self.session.path / stream.info.details["video_file"])
-            for stream in self.streams
-            if stream.info.type == VIDEO and "video_file" in stream.info.details
-        ]
-        inside = self.session.path.resolve()
-        return [(s, p) for s, p in found if p.is_file() and p.resolve().is_relative_to(inside)]
+        """The session's own videos that are there. `export_session` names the others."""
+        found = []
+        for stream in filter(is_camera, () if self.for_sharing else self.streams):
+            with contextlib.suppress(CabinlabError):
+                found.append((stream, camera_file(self.session.path, stream)))
+        return found
 
     def copy_videos(self, folder: Path, prefix: str = "") -> None:
         for _, path in self.cameras:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,7 +16,9 @@ from ..layout import RECORDING, new_stream_id
 from ..progress import Progress, no_progress
 from ..scratch import scratch_folder
 from ..session import open_session
+from ..tracks import missing_videos
 from .content import Content
+from .dates import without_dates
 
 INDEX = "cabinlab-export.json"
 
@@ -67,12 +69,12 @@ def export_session(
     """Write a session, or every session of a study, in one of `FORMATS`.
 
     `layer` and `stream` limit it to one label layer and one stream. `for_sharing` leaves out
-    video, dates and notes.
+    video, sound, dates and notes.
     """
     if format not in FORMATS:
         raise CabinlabError(f"'{format}' is not one of the formats: {', '.join(FORMATS)}.")
     source, out, result = Path(session), Path(out), Exported()
-    sessions, chosen = find_sessions([source]), FORMATS[format]
+    sessions, chosen = find_sessions([source], result.warnings.append), FORMATS[format]
     destination = out.absolute()
     module, name = chosen.writer.split(".")
     writer = getattr(importlib.import_module(f".{module}", __package__), name)
@@ -88,14 +90,25 @@ def export_session(
             if sessions != [source]:
                 content.destination /= target.name
             writer(content, target)
+            content.warnings += missing_videos(opened)
+            if content.sharing:
+                content.sharing.tell_of_texts()
         prefix = f"{path.name}: " if len(sessions) > 1 else ""
         result.warnings += [prefix + text for text in content.warnings]
         progress((number + 1) / len(sessions), path.name)
 
+    def name_of(path: Path) -> str:
+        name, dates = without_dates(path.name) if for_sharing else (path.name, 0)
+        if dates:
+            result.warnings.append(f"For sharing, {path.name} is exported as {name}.")
+        return name
+
     is_one_csv = format == "csv" and out.suffix.lower() == ".csv"
     try:
         if sessions == [source] and (chosen.suffix or is_one_csv):
-            out = _file_name(source, out, chosen.suffix, format)
+            if out.is_dir():
+                out /= name_of(source.resolve()) + (chosen.suffix or ".csv")
+            out = _with_suffix(out, chosen.suffix, format)
             _check_target(out, force)
             with scratch_folder(out) as scratch:
                 write(0, scratch / out.name)
@@ -105,9 +118,12 @@ def export_session(
         _check_not_around(out, sessions)
         check_replaceable(out, force=force, must_hold=index)
         with scratch_folder(out) as scratch:
-            for number, stem in enumerate(_stems(sessions)):
-                is_root = format == "bids" or sessions == [source]
-                write(number, scratch if is_root else scratch / f"{stem}{chosen.suffix}")
+            if format == "bids" or sessions == [source]:
+                targets = [scratch] * len(sessions)
+            else:
+                targets = [scratch / (x + chosen.suffix) for x in _stems(map(name_of, sessions))]
+            for number, target in enumerate(targets):
+                write(number, target)
             if format != "bids":
                 (scratch / INDEX).write_text(json.dumps({"format_version": 1, "format": format}))
             with new_folder(out, force=force, must_hold=index) as folder:
@@ -119,16 +135,14 @@ def export_session(
     return result
 
 
-def _stems(sessions: Sequence[Path]) -> list[str]:
+def _stems(names: Iterable[str]) -> list[str]:
     stems: list[str] = []
-    for path in sessions:
-        stems.append(new_stream_id(path.name, stems))
+    for name in names:
+        stems.append(new_stream_id(name, stems))
     return stems
 
 
-def _file_name(source: Path, out: Path, suffix: str, format: str) -> Path:
-    if out.is_dir():
-        return out / f"{source.resolve().name}{suffix or '.csv'}"
+def _with_suffix(out: Path, suffix: str, format: str) -> Path:
     # BrainVision's readers go by the ending.
     if not out.suffix or (format == "brainvision" and out.suffix != suffix):
         return out.with_name(out.name + suffix)

@@ -44,7 +44,7 @@ def write(content: Content, target: Path) -> None:
         if content.started:
             SubElement(header, "datetime").text = content.started.isoformat()
         session = content.session
-        header.append(_node("cabinlab", participant=session.participant, task=session.task))
+        header.append(_node("cabinlab", participant=session.participant, task=content.task))
         _chunk(file, _FILE_HEADER, _xml(header))
         infos = [stream.info for stream in streams] + [_EVENTS] * bool(marks)
         for number, info in enumerate(infos, 1):
