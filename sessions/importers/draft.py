@@ -60,7 +60,8 @@ class DraftStream(StreamWriter):
             return
         first = self.rows
         if self.marker_reader:
-            self.marks += [(first + row, label) for row, label in self.marker_reader.read(data)]
+            found = self.marker_reader.read(data, time_s)
+            self.marks += [(first + row, label) for row, label in found]
             check_event_count(len(self.marks))
         self.append(time_s if source_time_s is None else source_time_s, data)
         self.time_s.resize(self.rows, axis=0)
@@ -125,7 +126,8 @@ class DraftStream(StreamWriter):
         whole_s = (self.time_s[0], self.time_s[-1]) if self.rows else (0.0, 0.0)
         notes = [Note(*whole_s, text) for text in self.notes]
         for note in self.stretch_notes:
-            notes.append(Note(*to_session_s(np.array([note.start_s, note.end_s])), note.text))
+            start_s, end_s = to_session_s(np.array([note.start_s, note.end_s]))
+            notes.append(Note(start_s, end_s, note.text))
         self.finish(Timing(self.time_s, gaps_s, tuple(notes)), self.clock_offsets_s)
         labels = (label for _, label in self.marks)
         marked = marker_events(self.info, zip(mark_s.tolist(), labels, strict=True))

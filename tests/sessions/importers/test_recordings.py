@@ -13,7 +13,10 @@ import pybv
 import pytest
 import pyxdf
 
-from cabinlab.sessions import CabinlabError
+from cabinlab.sessions import CabinlabError, open_session
+from cabinlab.sessions.importers.draft import Draft
+from cabinlab.sessions.progress import no_progress
+from tests.helpers import stream_info
 from tests.sessions.importers import channels, spans
 
 MNE_FILES = {
@@ -193,7 +196,7 @@ def test_measurements_declared_as_markers_do_not_flood_the_events(load, data):
     }
 
 
-def xdf_bytes(time_s, rate_hz=100, kind="EEG", offsets=(), footer_count=None):
+def xdf_bytes(time_s, rate_hz=100, kind="EEG", offsets=(), footer_count=None, code=None):
     def chunk(tag, body):
         return struct.pack("<BIHI", 4, len(body) + 6, tag, 1) + body
 
@@ -202,7 +205,7 @@ def xdf_bytes(time_s, rate_hz=100, kind="EEG", offsets=(), footer_count=None):
         f"{rate_hz}</nominal_srate><channel_format>float32</channel_format></info>"
     )
     samples = [
-        chunk(3, struct.pack("<BBBdf", 1, 1, 8, moment_s, number + 1))
+        chunk(3, struct.pack("<BBBdf", 1, 1, 8, moment_s, code or number + 1))
         for number, moment_s in enumerate(time_s)
     ]
     clock = [chunk(4, struct.pack("<dd", *offset)) for offset in offsets]
@@ -237,6 +240,21 @@ def test_short_dropout_is_not_smoothed_over(load):
 def test_marker_and_frame_times_are_never_smoothed(load, kind):
     time_s = np.array([0, 0.01, 0.5, 0.52, 0.9])
     np.testing.assert_allclose(load(xdf_bytes(time_s, kind=kind)).streams["A"].time_s[()], time_s)
+
+
+@pytest.mark.parametrize(("step_s", "count", "events"), [(0.4, 10, 10), (0.01, 300, 1)])
+def test_a_repeated_code_is_an_event_unless_the_line_is_held(load, tmp_path, step_s, count, events):
+    time_s = np.arange(count) * step_s
+    draft = Draft(tmp_path / "drafted", no_progress, pytest.fail)
+    stream = draft.stream(stream_info("Trigger", ["code"], 100, type="Markers", dtype="int16"))
+    for part_s in np.array_split(time_s, 3):
+        stream.add(part_s, np.full((len(part_s), 1), 7))
+    draft.attributes = {"participant": "P1", "task": "drive"}
+    draft.close(None, str)
+    with open_session(draft.folder) as drafted:
+        for session in (drafted, load(xdf_bytes(50 + time_s, kind="Markers", code=7))):
+            onsets_s = [event.onset_s for event in session.events if event.label == "7"]
+            assert onsets_s == pytest.approx(time_s[:events])
 
 
 def test_samples_after_a_corrupt_last_offset_are_kept(load):
