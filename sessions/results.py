@@ -27,7 +27,8 @@ def save_result(session: Path, result: Result) -> Path:
     else:
         path = next(p for n in count(1) if not (p := folder / f"{name}-{n:02d}.h5").exists())
     # Built in memory, so that a full disk is a plain write error and not one inside HDF5.
-    with h5py.File(path.name, "w", driver="core", backing_store=False) as file:
+    # Tracking order lifts the limit of 64 kB on an attribute, which 4,096 channel names pass.
+    with h5py.File(path.name, "w", driver="core", backing_store=False, track_order=True) as file:
         set_attributes(
             file,
             {
