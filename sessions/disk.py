@@ -24,7 +24,7 @@ class GuardedFile(io.FileIO):
     def __init__(self, path: Path, make_room: Callable[[OSError], None] | None = None) -> None:
         super().__init__(path, "x+")
         self.error: OSError | None = None
-        self._make_room = make_room
+        self.make_room = make_room
 
     def write(self, data: Any, /) -> int:
         view = memoryview(data).cast("B")
@@ -51,7 +51,7 @@ class GuardedFile(io.FileIO):
                 action()
                 return
             except OSError as error:
-                make_room, self._make_room = self._make_room, None
+                make_room, self.make_room = self.make_room, None
                 if make_room is None:
                     self.error = error
                 else:
@@ -146,4 +146,5 @@ def set_aside(path: Path) -> Iterator[None]:
 def free_bytes(folder: Path) -> int:
     """Free space where `folder` is or would be."""
     folder = folder.absolute()
-    return shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free
+    existing = (path for path in (folder, *folder.parents) if path.exists())
+    return shutil.disk_usage(next(existing, folder)).free

@@ -14,8 +14,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from .containment import check_inside
 from .errors import CabinlabError, describe
 from .hdf import check_version
+from .rescue import MovableFile
+from .text import parse_json
 
 PROTOCOL_LOG = "protocol.jsonl"
 # The sources of a protocol's class labels and cues, and of what the participant did.
@@ -103,19 +106,20 @@ def read_protocol_runs(session: str | os.PathLike[str]) -> list[ProtocolRun]:
     path = Path(session) / PROTOCOL_LOG
     if not path.is_file():
         return []
+    check_inside(path, Path(session))
     if path.stat().st_size > MAX_LOG_BYTES:
         raise CabinlabError(f"{path} is over {MAX_LOG_BYTES >> 20} MB, the limit for this file.")
     lines = path.read_bytes().removeprefix(b"\xef\xbb\xbf").rstrip().split(b"\n")
     readers: list[_Reader] = []
     for number, line in enumerate(lines, 1):
         try:
-            entry = json.loads(line)
+            entry = parse_json(line)
             if entry["event"] == "protocol":
                 check_version(entry["format_version"], path)
                 readers.append(_Reader(entry))
             else:
                 readers[-1].take(entry)
-        except (ValueError, LookupError, TypeError, RecursionError):
+        except (ValueError, LookupError, TypeError):
             if number < len(lines):  # a crash can cut only the last
                 raise CabinlabError(f"{path} is damaged at line {number}.") from None
     return [reader.run for reader in readers]
@@ -181,12 +185,18 @@ class _Reader:
 class LogWriter:
     """Appends and syncs on a thread, so that a slow disk holds up no sample. Poll `failure`."""
 
-    def __init__(self, session: Path, began_s: float) -> None:
-        self.failure = ""
-        self._path, self._began_s = session / PROTOCOL_LOG, began_s
+    def __init__(self, session: Path, began_s: float, file: MovableFile | None = None) -> None:
+        """A recorder gives its own `file`, so that the log goes wherever the recording does."""
+        self._file, self._owns_file = file or MovableFile(session / PROTOCOL_LOG), not file
+        self._began_s = began_s
         self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._run, name="protocol log", daemon=True)
         self._thread.start()
+
+    @property
+    def failure(self) -> str:
+        error = self._file.error
+        return f"The protocol's log is not being written: {describe(error)}" if error else ""
 
     def write(self, event: str, clock_s: float, **values: Any) -> None:
         entry = {"event": event, "time": round(clock_s - self._began_s, 6), **values}
@@ -197,14 +207,10 @@ class LogWriter:
         self._thread.join(wait_s)
 
     def _run(self) -> None:
-        try:
-            with self._path.open("ab", buffering=0) as file:
-                while (line := self._lines.get()) is not None:
-                    rest = memoryview(line.encode(errors="replace"))
-                    while rest:
-                        rest = rest[file.write(rest) :]
-                    if self._lines.empty():
-                        os.fsync(file.fileno())
-                os.fsync(file.fileno())
-        except OSError as error:
-            self.failure = f"The protocol's log is not being written: {describe(error)}"
+        while (line := self._lines.get()) is not None:
+            self._file.write(line.encode(errors="replace"))
+            if self._lines.empty():
+                self._file.sync()
+        self._file.sync()
+        if self._owns_file:
+            self._file.close()
