@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import math
 import queue
 import threading
 import time
@@ -16,49 +17,62 @@ from . import disk
 from .assembler import Assembler
 from .errors import CabinlabError, describe
 from .journal import frame
-from .layout import FORMAT_VERSION, JOURNAL, JOURNAL_LOG, VIDEO_FOLDER, check_writable
-from .records import Begin, End, Record, Samples, StreamOpened
-from .recovery import lock_journal, rebuild, remove_journal
-from .types import VIDEO
+from .layout import FORMAT_VERSION, VIDEO_FOLDER
+from .live_folder import LiveFolder
+from .records import Begin, End, Record, Samples, StreamOpened, Trouble
+from .recovery import keep_journal, store_journal
+from .rescue import is_full
+from .tally import Tally
+from .types import VIDEO, StreamInfo
 from .video import VideoWriter
 
 _WRITE_EVERY_S = 0.08
 _SYNC_EVERY_S = 0.25
-# Given back when the disk fills, so that the files can still be closed properly.
-_RESERVE_BYTES = 4 << 20
+# The records that all others depend on are written again, at four times the distance each time.
+_FIRST_REPEAT_BYTES = 16 << 10
 
 
 class Recorder:
     """One recording. `add` never blocks; a thread does the writing.
 
     Another thread syncs, since on a busy disk that takes seconds, and what the system has been
-    handed survives a killed process.
+    handed survives a killed process. A third watches the folder, and moves the recording out of
+    one that fails; `place` tells of that.
 
     The owner polls `failure` and calls `finish` as soon as it is set.
     """
 
     def __init__(self, folder: Path, begin: Begin) -> None:
-        self.folder = folder
         self.begin = replace(
             begin, attributes={**begin.attributes, "format_version": FORMAT_VERSION}
         )
         self.failure = ""
         self.videos: dict[str, VideoWriter] = {}
         self.rows_written: dict[str, int] = {}
-        self.free_bytes = 0
         self.bytes_per_s = 0.0
         self._queue: queue.SimpleQueue[Record] = queue.SimpleQueue()
-        self._reserve = folder / JOURNAL / "reserve"
-        self._assembler: Assembler | None = None
-        self._began_s = self._synced_s = self._wrote_s = self._watched_s = time.monotonic()
-        self._ended = threading.Event()
-        self._create()
-        self._threads = [
-            threading.Thread(target=self._run, name="recorder", daemon=True),
-            threading.Thread(target=self._keep_synced, name="sync", daemon=True),
+        self._tally = Tally()
+        self._openings: list[Record] = [self.begin]
+        self._cameras: dict[str, StreamInfo] = {}
+        self._repeat_after_bytes = self._repeat_at_bytes = _FIRST_REPEAT_BYTES
+        self._began_s = self._synced_s = self._wrote_s = time.monotonic()
+        self._stopping, self._ended = threading.Event(), threading.Event()
+        try:
+            self.place = LiveFolder(folder, frame(self.begin), self._on_full)
+            self.free_bytes = disk.free_bytes(folder)
+            self._assembler: Assembler | None = Assembler(folder, self.begin, self.place.make_room)
+        except OSError as error:
+            raise CabinlabError(f"Cannot record in {folder}: {error.strerror}.") from error
+        self._writer, self._syncer, self._watcher = threads = [
+            threading.Thread(target=work, name=f"recorder{work.__name__}", daemon=True)
+            for work in (self._run, self._keep_synced, self._keep_watch)
         ]
-        for thread in self._threads:
+        for thread in threads:
             thread.start()
+
+    @property
+    def folder(self) -> Path:
+        return self.place.path
 
     @property
     def unsynced_s(self) -> float:
@@ -67,81 +81,94 @@ class Recorder:
 
     def add(self, record: Record) -> None:
         if isinstance(record, StreamOpened) and record.info.type == VIDEO:
-            record = self._open_video(record)
-        self._queue.put(record)
+            self._cameras[record.stream_id] = record.info
+            self._open_video(record.stream_id, record.stream_id)
+        else:
+            self._queue.put(record)
 
     def add_frame(self, stream_id: str, time_s: float, bgr: np.ndarray) -> None:
         self.videos[stream_id].add(time_s, bgr)
 
-    def finish(self, end: End) -> None:
-        """Close the session. If that fails, the journal stays and the error says so."""
+    def finish(self, end: End) -> list[str]:
+        """Close the session, and give a line for all that it lacks; the journal then stays.
+
+        If it cannot be closed, the error says what is left and what to do.
+        """
+        self._stopping.set()
+        self._watcher.join()
         for video in self.videos.values():
             video.close()
         self._queue.put(end)
-        for thread in self._threads:
-            thread.join()
-        self._journal.sync()
-        self._journal.close()
+        self._writer.join()
+        self._syncer.join()
         try:
-            self._reserve.unlink(missing_ok=True)
-            if self._assembler:
-                try:
-                    self._assembler.finish()
-                except Exception as error:
-                    self._drop_assembler(error)
-            if not self._assembler:
-                rebuild(self.folder)
-            remove_journal(self.folder, self._lock)
+            problems = self._store_somewhere()
+            self.place.close(keep_journal=bool(problems))
         except Exception as error:
-            raise CabinlabError(
-                f"{describe(error)} What was recorded is safe in the journal: make room, "
-                f"then run `cabinlab recover` on {self.folder}."
-            ) from error
+            raise CabinlabError(self._advice(error)) from error
         finally:
-            self._lock.release()
+            # HDF5 closes what is left open after Python has gone, and crashes if that is our file.
+            self._drop_assembler()
+            self.place.close(keep_journal=True)
+        return problems
 
-    def _create(self) -> None:
-        check_writable(self.folder)
+    def _store_somewhere(self) -> list[str]:
+        """The folder may fail at any moment of closing, too."""
+        self._leave_if_failed(closing=True)
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            if any(self.folder.iterdir()):
-                raise CabinlabError(f"{self.folder} already exists; nothing is overwritten.")
-            (self.folder / JOURNAL).mkdir()
-            self._lock = lock_journal(self.folder)
-            self._journal = disk.GuardedFile(self.folder / JOURNAL_LOG, self._make_room)
-            self._journal.write(frame(self.begin))
-            self._journal.sync()
-            if self._journal.error:
-                raise self._journal.error
-            for created in (self.folder / JOURNAL, self.folder, self.folder.parent):
-                disk.sync_folder(created)
-            with contextlib.suppress(OSError):
-                self._reserve.write_bytes(bytes(_RESERVE_BYTES))
-            self._assembler = Assembler(self.folder, self.begin, self._make_room)
-            self.free_bytes = disk.free_bytes(self.folder)
-        except OSError as error:
-            raise CabinlabError(f"Cannot record in {self.folder}: {error.strerror}.") from error
+            problems = self._store()
+        except Exception:
+            if not self._leave_if_failed(closing=True):
+                raise
+            return self._store()
+        return self._store() if problems and self._leave_if_failed(closing=True) else problems
 
-    def _open_video(self, opened: StreamOpened) -> StreamOpened:
-        stream_id, info = opened.stream_id, opened.info
-        file = f"{VIDEO_FOLDER}/{stream_id}.mkv"
+    def _store(self) -> list[str]:
+        self.place.journal.sync()
+        self.place.free_reserve()
+        if self._assembler and not self.place.moves:
+            try:
+                unstored = self._assembler.finish()
+                self._assembler = None
+                if unstored:
+                    keep_journal(self.folder, unstored)
+                if unstored or not self._tally.missing_from(self.folder):
+                    return unstored
+            except Exception as error:
+                self._drop_assembler(error)
+        self._drop_assembler()
+        problems = list(store_journal(self.folder).problems)
+        # The journal itself may have missed writes.
+        return problems or self._tally.missing_from(self.folder)
+
+    def _advice(self, error: Exception) -> str:
+        cause, recover = describe(error).rstrip("."), f"run `cabinlab recover` on {self.folder}"
+        if not self.place.fault:
+            if is_full(error):
+                recover = f"make room, then {recover}"
+            return f"{cause}. What was recorded is safe in the journal: {recover}."
+        text = f"The recording is not saved: {self.place.fault}. {self.place.stranded}"
+        if self.place.journal.fault():
+            return (
+                f"{text} If the folder was renamed or unplugged, find it and run "
+                "`cabinlab recover` on it. If it was removed, the recording is lost."
+            )
+        return f"{text} It is safe in the journal: make the folder writable, then {recover}."
+
+    def _open_video(self, camera_id: str, stream_id: str) -> None:
+        info, file = self._cameras[camera_id], f"{VIDEO_FOLDER}/{stream_id}.mkv"
 
         def on_encoded(number: int, time_s: float) -> None:
             self._queue.put(Samples(stream_id, np.array([time_s]), np.array([[number]]), time_s))
 
-        self.videos[stream_id] = VideoWriter(
-            self.folder / file,
-            info.nominal_rate_hz,
-            self.begin.clock_s,
-            on_encoded,
-            self._make_room,
+        details = {**info.details, "video_file": file}
+        self._queue.put(StreamOpened(stream_id, replace(info, details=details)))
+        self.videos[camera_id] = VideoWriter(
+            self.place.new_file(file), info.nominal_rate_hz, self.begin.clock_s, on_encoded
         )
-        return StreamOpened(stream_id, replace(info, details={**info.details, "video_file": file}))
 
-    def _make_room(self, error: OSError) -> None:
-        self._fail(f"the disk is full or failing ({error.strerror})")
-        with contextlib.suppress(OSError):
-            self._reserve.unlink()
+    def _on_full(self, error: OSError) -> None:
+        self._fail(f"the disk is full ({error.strerror})")
 
     def _fail(self, reason: str) -> None:
         self.failure = self.failure or reason
@@ -160,14 +187,30 @@ class Recorder:
 
     def _keep_synced(self) -> None:
         while not self._ended.wait(_SYNC_EVERY_S):
-            self._journal.sync()
+            self.place.journal.sync()
             self._synced_s = time.monotonic()
 
+    def _keep_watch(self) -> None:
+        while not self._stopping.wait(_SYNC_EVERY_S):
+            try:
+                self._leave_if_failed()
+                self._watch_space()
+            except Exception as error:
+                self._fail(describe(error))
+
     def _write(self, records: list[Record]) -> None:
-        self._journal.write(b"".join(map(frame, records)))
+        journal = self.place.journal
+        self._repeat_openings_if_due()
+        journal.write(b"".join(map(frame, records)))
         self._wrote_s = time.monotonic()
+        if self.place.moves:
+            self._drop_assembler()
         for record in records:
-            if isinstance(record, Samples):
+            if isinstance(record, StreamOpened):
+                self._openings.append(record)
+                self._repeat_after_bytes = _FIRST_REPEAT_BYTES
+                self._repeat_at_bytes = journal.size_bytes + _FIRST_REPEAT_BYTES
+            elif isinstance(record, Samples):
                 rows = self.rows_written.get(record.stream_id, 0)
                 self.rows_written[record.stream_id] = rows + len(record.data)
             if self._assembler:
@@ -175,24 +218,57 @@ class Recorder:
                     self._assembler.apply(record)
                 except Exception as error:
                     self._drop_assembler(error)
-        if self._journal.error:
-            raise self._journal.error
-        if self._wrote_s - self._watched_s >= _SYNC_EVERY_S:
-            self._watched_s = self._wrote_s
-            self._watch_space()
+            self._tally.add(record)
+        if (error := journal.error) and is_full(error):
+            self._on_full(error)
 
-    def _drop_assembler(self, error: Exception) -> None:
+    def _repeat_openings_if_due(self) -> None:
+        journal = self.place.journal
+        if journal.size_bytes >= self._repeat_at_bytes:
+            journal.write(b"".join(map(frame, self._openings)))
+            self._repeat_after_bytes *= 4
+            self._repeat_at_bytes = journal.size_bytes + self._repeat_after_bytes
+
+    def _drop_assembler(self, error: Exception | None = None) -> None:
         """The journal has everything; `finish` will build the file from it instead."""
-        logging.getLogger(__name__).warning("HDF5 writing failed: %s", describe(error))
+        if error:
+            logging.getLogger(__name__).warning("HDF5 writing failed: %s", describe(error))
         assembler, self._assembler = self._assembler, None
         if assembler:
-            assembler.discard()
+            with contextlib.suppress(OSError):  # its file is closed, but may not be removable
+                assembler.discard()
+
+    def _leave_if_failed(self, *, closing: bool = False) -> bool:
+        """Whether the recording had to be moved, and was."""
+        if not self.place.has_failed(probe=closing):
+            return False
+        if not self.place.move():
+            if self.place.journal.error:  # nothing is written anywhere
+                self._fail(self.place.fault)
+            return False
+        if self.place.journal.has_hole:
+            text = (
+                f"The start of this recording could not be read from {self.place.asked_for}. "
+                "When that drive is back, recover the start there."
+            )
+            # Straight to the journal: the writing thread may have ended.
+            records = [*self._openings, Trouble("", -math.inf, math.inf, text)]
+            self.place.journal.write(b"".join(map(frame, records)))
+        for camera_id, video in list(self.videos.items()):
+            if video.file.has_hole:  # frames cannot follow a start that is missing
+                if not closing:
+                    self._open_video(camera_id, f"{camera_id}.{self.place.moves + 1}")
+                    video.close()
+                self.place.remove(video.file)
+        return True
 
     def _watch_space(self) -> None:
-        self.free_bytes = disk.free_bytes(self.folder)
-        videos = (self.folder / VIDEO_FOLDER).glob("*.mkv")
-        written = 2 * self._journal.tell() + sum(path.stat().st_size for path in videos)
-        self.bytes_per_s = written / max(1.0, time.monotonic() - self._began_s)
+        if self.place.fault:
+            return
+        with contextlib.suppress(OSError):  # a folder that has just failed is seen next time
+            self.free_bytes = disk.free_bytes(self.folder)
+        self.bytes_per_s = self.place.needed_bytes / max(1.0, time.monotonic() - self._began_s)
         # Closing adds a corrected time for every sample.
-        if self.free_bytes < 8 * sum(self.rows_written.values()) + self.bytes_per_s + (1 << 20):
+        rows = sum(list(self.rows_written.values()))
+        if self.free_bytes < 8 * rows + self.bytes_per_s + (1 << 20):
             self._fail("the disk is full")

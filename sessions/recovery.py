@@ -1,21 +1,39 @@
-"""Rebuilding a session from its journal."""
+"""Rebuilding a session from its journal, which goes only once all of it is known to be stored."""
 
 from __future__ import annotations
 
+import contextlib
+import json
+import logging
 import os
 import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
 from .assembler import Assembler
+from .disk import new_file
 from .errors import CabinlabError
 from .hdf import check_version
-from .journal import read_journal
-from .layout import JOURNAL, JOURNAL_LOCK, JOURNAL_LOG, RECORDING
-from .records import Begin, Samples, StreamOpened
-from .types import VIDEO
-from .video import count_frames
+from .journal_survey import Survey
+from .layout import JOURNAL, JOURNAL_LOCK, JOURNAL_LOG, RECORDING, VIDEO_FOLDER
+from .tally import Tally, holds_as_much
+
+# Beside a journal that is kept: what the last attempt had to work with, and what it found.
+_ATTEMPT = f"{JOURNAL}/recovered.json"
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """With any `problems` the journal is kept. `remarks` are only for the user to know."""
+
+    rebuilt: bool
+    problems: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
 
 
 def lock_journal(folder: Path) -> FileLock:
@@ -34,10 +52,33 @@ def remove_journal(folder: Path, lock: FileLock) -> None:
     shutil.rmtree(folder / JOURNAL, ignore_errors=True)
 
 
-def needs_recovery(folder: Path) -> bool:
-    """Whether `folder` holds a journal that no running recorder owns."""
+def keep_journal(folder: Path, built_with: Sequence[str] | None) -> None:
+    """Note that nothing more can be got from these files, so that recovery is not offered again.
+
+    `built_with` is the problems that `recording.h5` tells of; None if it was not built here.
+    """
+    with contextlib.suppress(CabinlabError), new_file(folder / _ATTEMPT) as scratch:
+        scratch.write_text(json.dumps({"sizes": _sizes(folder), "built_with": built_with}))
+
+
+def _sizes(folder: Path) -> dict[str, int]:
+    paths = [folder / JOURNAL_LOG, folder / RECORDING, *(folder / VIDEO_FOLDER).glob("*.mkv")]
+    return {path.name: path.stat().st_size for path in paths if path.is_file()}
+
+
+def _last_attempt(folder: Path) -> dict[str, Any]:
     try:
-        if not (folder / JOURNAL_LOG).is_file() or (folder / RECORDING).exists():
+        return dict(json.loads((folder / _ATTEMPT).read_bytes()))
+    except (OSError, ValueError, TypeError, RecursionError):
+        return {}
+
+
+def needs_recovery(folder: Path) -> bool:
+    """Whether `folder` holds a journal that no recorder owns, and that may have more to give."""
+    try:
+        if not (folder / JOURNAL_LOG).is_file():
+            return False
+        if _last_attempt(folder).get("sizes") == _sizes(folder):
             return False
         lock_journal(folder).release()
     except (CabinlabError, OSError):
@@ -46,48 +87,104 @@ def needs_recovery(folder: Path) -> bool:
 
 
 def recover(session: str | os.PathLike[str]) -> bool:
-    """Finish a session whose recorder died. Returns False if it was already whole."""
-    folder = Path(session)
+    """Finish a session whose recorder died. Returns False if there was nothing to add to it.
+
+    Damage is logged as warnings and stored in the session's notes, and the journal is then kept.
+    """
+    recovery = recover_session(Path(session))
+    for line in (*recovery.problems, *recovery.remarks):
+        logging.getLogger(__name__).warning("%s: %s", session, line)
+    return recovery.rebuilt
+
+
+def recover_session(folder: Path) -> Recovery:
     if not (folder / JOURNAL_LOG).is_file():
         if (folder / RECORDING).is_file():
-            return False
+            return Recovery(rebuilt=False)
         raise CabinlabError(f"{folder} holds neither a recording nor a journal.")
-    lock = lock_journal(folder)
     try:
-        # The file gets its name only once it is whole, so one that exists is never rebuilt.
-        rebuilding = not (folder / RECORDING).exists()
-        if rebuilding:
-            rebuild(folder)
-        remove_journal(folder, lock)
+        lock = lock_journal(folder)
+    except OSError as error:
+        raise CabinlabError(
+            f"Cannot write in {folder}: {error.strerror}. "
+            "Copy it to a place that can be written, and recover the copy."
+        ) from error
+    try:
+        recovery = store_journal(folder)
+        if not recovery.problems:
+            remove_journal(folder, lock)
     finally:
         lock.release()
-    return rebuilding
+    return recovery
 
 
-def rebuild(folder: Path) -> None:
-    """Write `recording.h5` from the journal, whose lock the caller holds."""
-    records = read_journal(folder / JOURNAL_LOG)
-    begin = next(records, None)
-    if not isinstance(begin, Begin):
-        raise CabinlabError(f"The journal of {folder} is cut or damaged before its first record.")
-    check_version(begin.attributes.get("format_version"), folder)
-    assembler = Assembler(folder, begin)
-    frames_on_disk: dict[str, int] = {}
+def store_journal(folder: Path) -> Recovery:
+    """Make `recording.h5` hold all that the journal does. The caller holds the journal's lock."""
+    survey = Survey(folder)
+    check_version(survey.begin.attributes.get("format_version"), folder)
+    if survey.is_empty:
+        return _without_records(folder)
+    damage = [survey.line(trouble) for trouble in survey.troubles]
+    built_with = _last_attempt(folder).get("built_with")
+    # A file built earlier from other remains, such as without its video, tells of other damage.
+    if built_with in (None, damage) and _is_stored(folder, survey):
+        recovery = Recovery(False, tuple(damage))
+        if damage and built_with is None:
+            remark = f"{RECORDING} holds all that can be read in the journal, and is left as it is."
+            recovery = Recovery(False, tuple(damage), (remark,))
+    else:
+        unstored, remarks = _replace_recording(folder, survey)
+        built_with = [*damage, *unstored]
+        recovery = Recovery(True, tuple(built_with), tuple(remarks))
+    if recovery.problems:
+        keep_journal(folder, built_with)
+    return recovery
+
+
+def _without_records(folder: Path) -> Recovery:
+    keep_journal(folder, None)
+    text = f"The journal of {folder} is cut or damaged before its first record."
+    if Tally().missing_from(folder):
+        raise CabinlabError(text)
+    return Recovery(False, (text,), (f"{RECORDING} opens, and is left as it is.",))
+
+
+def _is_stored(folder: Path, survey: Survey) -> bool:
+    if not (folder / RECORDING).exists():
+        return False
+    tally = Tally()
+    for record in survey.records():
+        tally.add(record)
+    return not tally.missing_from(folder, has_holes=survey.has_holes)
+
+
+def _replace_recording(folder: Path, survey: Survey) -> tuple[list[str], list[str]]:
+    """What is not stored, and remarks. An earlier file stays unless the new one holds as much."""
+    path = folder / RECORDING
+    if not path.exists():
+        return _build(folder, survey), survey.remarks
+    names = (folder / f"recording.replaced-{number}.h5" for number in count(1))
+    earlier = path.rename(next(name for name in names if not name.exists()))
     try:
-        for record in records:
-            if isinstance(record, StreamOpened) and record.info.type == VIDEO:
-                video_file = record.info.details.get("video_file")
-                if video_file:
-                    frames_on_disk[record.stream_id] = count_frames(folder / video_file)
-            # The video's last cluster may have died in memory; those frames get no row.
-            if (
-                isinstance(record, Samples)
-                and record.stream_id in frames_on_disk
-                and record.data[0, 0] >= frames_on_disk[record.stream_id]
-            ):
-                continue
+        unstored = _build(folder, survey)
+    except BaseException:
+        earlier.replace(path)
+        raise
+    if not unstored and holds_as_much(path, earlier):
+        earlier.unlink()
+        return unstored, survey.remarks
+    remark = f"The earlier {RECORDING} was damaged or incomplete. It is kept as {earlier.name}."
+    return unstored, [*survey.remarks, remark]
+
+
+def _build(folder: Path, survey: Survey) -> list[str]:
+    assembler, tally = Assembler(folder, survey.begin), Tally()
+    try:
+        for record in survey.records():
             assembler.apply(record)
-        assembler.finish()
+            tally.add(record)
+        unstored = assembler.finish()
     except BaseException:
         assembler.discard()
         raise
+    return [*unstored, *tally.missing_from(folder)]

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from .disk import GuardedFile
 from .errors import describe
+from .rescue import MovableFile, is_full
 
 _MILLISECOND = Fraction(1, 1000)
 _SYNC_EVERY_S = 0.5
@@ -22,26 +22,26 @@ _BACKLOG_BYTES = 400 << 20
 
 
 class VideoWriter:
-    """Encodes on its own thread, and calls `on_encoded(frame number, capture time)`."""
+    """Encodes on its own thread, and calls `on_encoded(frame number, capture time)`.
+
+    The file stays open, for its owner to move or close.
+    """
 
     def __init__(
         self,
-        path: Path,
+        file: MovableFile,
         rate_hz: float,
         begin_s: float,
         on_encoded: Callable[[int, float], None],
-        make_room: Callable[[OSError], None] | None = None,
     ) -> None:
-        path.parent.mkdir(exist_ok=True)
+        self.file = file
         self.dropped_frames = 0
         self.failure = ""
         self._rate_hz = rate_hz or 30
         self._begin_s = begin_s
         self._on_encoded = on_encoded
-        self._path = path
-        self._make_room = make_room
         self._frames: queue.SimpleQueue[tuple[float, np.ndarray] | None] = queue.SimpleQueue()
-        self._thread = threading.Thread(target=self._run, name=f"video {path.stem}", daemon=True)
+        self._thread = threading.Thread(target=self._run, name=file.path.name, daemon=True)
         self._thread.start()
 
     @property
@@ -67,14 +67,13 @@ class VideoWriter:
                 return
             # Short clusters, flushed at once, bound what a crash can take.
             options = {"cluster_time_limit": "250", "flush_packets": "1"}
-            with GuardedFile(self._path, self._make_room) as file:
-                with av.open(file, "w", "matroska", container_options=options) as container:
-                    self._encode(container, file, first)
-                file.sync()
+            with av.open(self.file, "w", "matroska", container_options=options) as container:
+                self._encode(container, first)
+            self.file.sync()
         except Exception as error:
             self.failure = describe(error)
 
-    def _encode(self, container: Any, file: GuardedFile, item: Any) -> None:
+    def _encode(self, container: Any, item: Any) -> None:
         import av
 
         # No look-ahead and no B-frames: a frame is in the file as soon as it is encoded.
@@ -95,10 +94,10 @@ class VideoWriter:
             frame.pts, frame.time_base = pts_ms, _MILLISECOND
             container.mux(stream.encode(frame))
             if time.monotonic() - synced_s > _SYNC_EVERY_S:
-                file.sync()
+                self.file.sync()
                 synced_s = time.monotonic()
-            if file.error:
-                raise file.error
+            if (error := self.file.error) and is_full(error):  # any other is cured by a move
+                raise error
             self._on_encoded(number, time_s)
             number += 1
             item = self._frames.get()
@@ -112,9 +111,9 @@ def count_frames(path: Path) -> int:
 
     count = 0
     try:
-        with path.open("rb") as file, av.open(file, "r") as container:
+        with path.open("rb") as file, av.open(file, "r", "matroska") as container:
             for packet in container.demux(video=0):
                 count += packet.size > 0 and not packet.is_corrupt
-    except (FFmpegError, OSError, IndexError):
+    except (FFmpegError, OSError, IndexError, UnicodeError):
         pass
     return count
