@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from ..terminal import Commands
+from ..terminal import Commands, printable, warn
 
 
 def register(commands: Commands) -> None:
@@ -14,10 +14,23 @@ def register(commands: Commands) -> None:
     parser.set_defaults(run=_recover)
 
 
-def _recover(arguments: argparse.Namespace) -> None:
-    from ...sessions import open_session, recover
+def _recover(arguments: argparse.Namespace) -> int:
+    """1 if the journal had to be kept."""
+    from ...sessions import open_session
+    from ...sessions.layout import JOURNAL, RECORDING
+    from ...sessions.recovery import recover_session
 
-    rebuilt = recover(arguments.session)
-    with open_session(arguments.session) as session:
+    folder: Path = arguments.session
+    folder = folder.parent if folder.name == RECORDING else folder
+    recovery = recover_session(folder)
+    with open_session(folder) as session:
         what = f"{session.duration_s:.1f} s, {len(session.streams)} streams"
-    print(f"{'recovered' if rebuilt else 'already whole'}: {what}")
+    if recovery.problems:
+        print(f"{'recovered in part' if recovery.rebuilt else 'nothing more to recover'}: {what}")
+    else:
+        print(f"{'recovered' if recovery.rebuilt else 'already whole'}: {what}")
+    for line in (*recovery.problems, *recovery.remarks):
+        warn(printable(line))
+    if recovery.problems:
+        print(printable(f"The journal is kept in {folder / JOURNAL}."))
+    return 1 if recovery.problems else 0

@@ -14,6 +14,7 @@ from ...devices.driver import clock_s
 from ...devices.rig import Rig
 from ...devices.rig_status import RecordingStatus
 from ...sessions.errors import describe
+from ...sessions.live_folder import LiveFolder
 from ...sessions.recorder import Recorder
 from ...sessions.records import Begin, End
 from .directory import forget_unfinished, note_unfinished
@@ -25,11 +26,16 @@ _LOW_DISK_BYTES = 1 << 30
 _LOW_DISK_S = 3600.0
 _NO_DISK_S = 300.0
 _DROP_ALARM_S = 5.0
+_MOVE_ALARM_S = 30.0
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`reason` is STOPPED unless a fault ended it. With an `error` it still needs recovery."""
+    """`reason` is STOPPED unless a fault ended it.
+
+    `error` says so if the session is not whole in the folder that was asked for: it needs
+    recovery, lacks something, or was rescued to `folder`.
+    """
 
     folder: str
     reason: str
@@ -53,6 +59,7 @@ class Recording:
         }
         self.recorder = Recorder(folder.absolute(), Begin(self.began_s, attributes))
         self._drops: dict[str, tuple[int, float]] = {}
+        self._moved = (self.recorder.folder, -math.inf)
         note_unfinished(folder)
 
     def close(self) -> None:
@@ -63,7 +70,7 @@ class Recording:
     def status(self) -> RecordingStatus:
         recorder = self.recorder
         return RecordingStatus(
-            str(recorder.folder),
+            str(recorder.place.asked_for),  # a window takes its study from this
             self.participant,
             self.task,
             self.began_s,
@@ -74,7 +81,7 @@ class Recording:
 
     def troubles(self, streams: Mapping[str, LiveStream]) -> tuple[list[str], list[str]]:
         """Alarms and warnings."""
-        alarms, warnings, status = [], [], self.status()
+        (alarms, warnings), status = self._folder_troubles(), self.status()
         if self.recorder.unsynced_s > _STALLED_S:
             stalled_s = self.recorder.unsynced_s
             alarms.append(f"The disk has not answered for {stalled_s:.0f} s; data waits in memory.")
@@ -84,7 +91,7 @@ class Recording:
                 room += f", for about {status.seconds_left / 60:.0f} min"
             soon = status.seconds_left < _NO_DISK_S
             (alarms if soon else warnings).append(f"Low disk space: {room}.")
-        for stream_id, video in self.recorder.videos.items():
+        for stream_id, video in list(self.recorder.videos.items()):
             name, dropped = streams[stream_id].info.name, video.dropped_frames
             if dropped > self._drops.get(stream_id, (0, 0))[0]:
                 self._drops[stream_id] = (dropped, clock_s())
@@ -98,13 +105,47 @@ class Recording:
                 (alarms if lately else warnings).append(text)
         return alarms, warnings
 
+    def _folder_troubles(self) -> tuple[list[str], list[str]]:
+        place = self.recorder.place
+        if place.path != self._moved[0]:
+            self._moved = (place.path, clock_s())
+            note_unfinished(place.path)
+        if fault := place.fault:
+            then = f"{place.stranded} Make room before you stop." if place.stranded else ""
+            return [f"{_sentence(fault)} {then or 'The recording is being moved.'}"], []
+        if not place.moved_because:
+            return [], []
+        text = f"{_sentence(place.moved_because)} Recording goes on in {place.path}."
+        return ([text], []) if clock_s() - self._moved[1] < _MOVE_ALARM_S else ([], [text])
+
     def _close(self) -> None:
         assert self.end
-        error = ""
+        place = self.recorder.place
         try:
-            self.recorder.finish(self.end)
-            forget_unfinished(self.recorder.folder)
+            error = _saved_text(place, self.recorder.finish(self.end))
+            forget_unfinished(place.path)
+            if not place.journal.has_hole:  # or its start waits there to be recovered
+                forget_unfinished(place.asked_for)
         except Exception as failure:
             error = describe(failure)
+            note_unfinished(place.path)
         reason = self.recorder.failure or self.end.reason
-        self.outcome = Outcome(str(self.recorder.folder), reason, error)
+        self.outcome = Outcome(str(place.path), reason, error)
+
+
+def _sentence(clause: str) -> str:
+    return f"{clause[:1].upper()}{clause[1:]}."
+
+
+def _saved_text(place: LiveFolder, problems: list[str]) -> str:
+    """Empty if there is nothing to say but that it is saved."""
+    lacking = f"Its journal is kept, since it is not whole. {' '.join(problems)}"
+    if not place.moved_because:
+        return f"Saved {place.path}. {lacking}" if problems else ""
+    cause = _sentence(place.moved_because)
+    if problems:
+        return f"{cause} The recording was rescued to {place.path}. {lacking}"
+    return (
+        f"{cause} The whole recording was rescued to {place.path}. Move it into the study, "
+        "in place of anything that is left of it there."
+    )

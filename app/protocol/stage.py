@@ -10,7 +10,7 @@ import numpy as np
 
 from ...devices.driver import clock_s
 from ...sessions.layout import FORMAT_VERSION, new_stream_id
-from ...sessions.protocol_log import LogWriter
+from ...sessions.protocol_log import PROTOCOL_LOG, LogWriter
 from ...sessions.records import Mark, Samples, StreamOpened
 from ...sessions.stimuli import stimulus_info
 from ..engine.core import Engine
@@ -43,7 +43,8 @@ class RecordingStage:
     """The `Stage` of every protocol that is run in one recording."""
 
     def __init__(self, engine: Engine, recording: Recording, presenter: Presenter) -> None:
-        self.writer = LogWriter(recording.recorder.folder, recording.began_s)
+        place = recording.recorder.place
+        self.writer = LogWriter(place.path, recording.began_s, place.new_file(PROTOCOL_LOG))
         self.play, self.hush = presenter.play, presenter.hush
         self._engine, self._recorder, self._presenter = engine, recording.recorder, presenter
         self._clip_ids: dict[str, str] = {}

@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from pathlib import Path
 
-from ...sessions import open_session, recover
+from ...sessions import open_session
+from ...sessions.layout import JOURNAL_LOG
+from ...sessions.recovery import Recovery, recover_session
 from ...widgets.jobs import Job
 from ...widgets.notices import Notices
 from ...widgets.text import clock_text
-from ..engine.directory import forget_unfinished, unfinished_sessions
+from ..engine.directory import unfinished_sessions
 
 _OFFERED = 3
+_LINES_SHOWN = 4
 
 
 class RecoveryOffers:
@@ -22,6 +25,9 @@ class RecoveryOffers:
         Job(lambda _: unfinished_sessions(study), self._notices).done.connect(self._offer_some)
 
     def offer(self, session: Path) -> None:
+        if not (session / JOURNAL_LOG).exists():  # it had been rescued to another folder
+            self.look(session.parent)
+            return
         text = f"{session} was cut short by a crash. What it recorded can be recovered."
         self._notices.post(str(session), text, "warning", {"Recover": lambda: self._run(session)})
 
@@ -31,15 +37,15 @@ class RecoveryOffers:
                 self.offer(session)
 
     def _run(self, session: Path) -> None:
-        def work(_: object) -> float:
-            recover(session)
-            forget_unfinished(session)
+        def work(_: object) -> tuple[Recovery, float]:
+            recovery = recover_session(session)
             with open_session(session) as recovered:
-                return recovered.duration_s
+                return recovery, recovered.duration_s
 
-        def done(duration_s: float) -> None:
-            text = f"Recovered {clock_text(duration_s)} of {session}."
-            self._notices.post(topic, text, "info", {"Review it": lambda: self._review(session)})
+        def done(result: tuple[Recovery, float]) -> None:
+            level = "warning" if result[0].problems else "info"
+            actions = {"Review it": lambda: self._review(session)}
+            self._notices.post(topic, _report(session, *result), level, actions)
             self.look(session.parent)
 
         topic = str(session)
@@ -47,3 +53,12 @@ class RecoveryOffers:
         job = Job(work, self._notices)
         job.done.connect(done)
         job.failed.connect(lambda text: self._notices.post(topic, text, "alarm"))
+
+
+def _report(session: Path, recovery: Recovery, duration_s: float) -> str:
+    head = f"Recovered {clock_text(duration_s)} of {session}"
+    head += ", but not all is whole, so its journal is kept:" if recovery.problems else "."
+    lines = [*recovery.problems[:_LINES_SHOWN], *recovery.remarks]
+    if more := len(recovery.problems[_LINES_SHOWN:]):
+        lines.append(f"And {more} more, which `cabinlab recover` lists.")
+    return "\n".join([head, *lines])
