@@ -12,6 +12,7 @@ _BUNCHED_PERIODS = 0.1
 # A simulator that is behind may well draw two or three frames at once.
 _FEWEST_ODD_ROWS = 4
 _HABIT_SHARE = 0.3
+_CROWDED_PERIODS = 0.4
 
 
 def spread_bunches(time_s: Column, period_s: float, arrivals: Arrivals) -> list[Finding]:
@@ -43,6 +44,17 @@ def spread_bunches(time_s: Column, period_s: float, arrivals: Arrivals) -> list[
         Finding(first, last + 1, text)
         for first, last in zip(first_rows[noted].tolist(), last_rows[noted].tolist(), strict=True)
     ]
+
+
+def crowded_rows(time_s: Column, period_s: float) -> list[Finding]:
+    """Times that smoothing left too close together, as when a late stamp is caught up with."""
+    findings, text = [], "Stamps crowd together, so some of them are probably late."
+    for rows, steps_s in steps(time_s):
+        short_s = np.r_[0, np.cumsum(period_s - steps_s)]
+        for first, end in runs_of(steps_s < _CROWDED_PERIODS * period_s):
+            if short_s[end] - short_s[first] > 0.75 * NOTED_ERROR_S:
+                findings.append(Finding(max(0, rows.start + first - 2), rows.start + end, text))
+    return findings
 
 
 def _bunches(time_s: Column, period_s: float) -> tuple[np.ndarray, np.ndarray]:

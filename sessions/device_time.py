@@ -22,6 +22,8 @@ _SMALLEST_UNCOUNTED_STEP_S = 0.015
 _LOOK_BACK_S = 10.0
 _CATCH_UP_S = 30.0
 _LEAST_PROOF_S = 1.0
+# No clock changes its rate by as much, so a lag that falls faster is a backlog that drains.
+_SLOWEST_DRAIN = 5e-4
 _LEAST_DRIFT_SPAN_S = 5.0
 _OWN_DRIFT_SPAN_S = 300.0
 # How fast the floor may bend down: a rate that changes by 10 ppm in 10 minutes of warming up.
@@ -116,8 +118,10 @@ def _run_edges(
             after = slice(at, max(until, at + 1))
             after_s = lag_s[after].min()
             # A backlog comes all at once, perhaps just before the end. A new floor must last.
-            paused = after_s - before_s > step_s and (
-                np.ptp(heard_s[after][lag_s[after] < after_s + step_s]) >= _LEAST_PROOF_S
+            paused = (
+                after_s - before_s > step_s
+                and np.ptp(heard_s[after][lag_s[after] < after_s + step_s]) >= _LEAST_PROOF_S
+                and not _drains(last_s[start:end], lag_s[start:end], at - start, before_s, after_s)
             )
             # While a backlog drains, as just after connecting, the lag falls with no leap at all.
             settled = heard_s[at - 1] - heard_s[edges[-1]] >= _LEAST_PROOF_S
@@ -125,6 +129,21 @@ def _run_edges(
                 edges.append(int(at))
         edges.append(int(end))
     return edges
+
+
+def _drains(
+    last_s: np.ndarray, lag_s: np.ndarray, rise: int, before_s: float, after_s: float
+) -> bool:
+    """Whether the lag, which rose at chunk `rise`, ever comes back: then the link was slow."""
+    firsts = np.flatnonzero(np.diff(last_s // _LOOK_BACK_S, prepend=-np.inf))
+    floors_s = np.minimum.reduceat(lag_s, firsts)
+    drifts = np.diff(floors_s) / np.diff(last_s[firsts])
+    # The drift before the rise is the clock's own; later it may be that of the drain.
+    known = drifts[firsts[1:] < rise][:-1]
+    drift = float(np.median(known)) if len(known) > 1 else 0.0
+    elapsed_s = last_s[rise:] - last_s[rise]
+    least_s = (lag_s[rise:] - (drift - _SLOWEST_DRAIN) * elapsed_s).min()
+    return bool(least_s < (before_s + after_s) / 2)
 
 
 def _fit(last_s: np.ndarray, heard_s: np.ndarray) -> Line:

@@ -35,6 +35,8 @@ _JUMP, _FURTHER_JUMP, _JUMP_WITH_LOSS = 1.0, 0.6, 1.5
 _RETURN_WITH_LOSS, _NEVER_RETURNS = 0.7, 0.4
 _WRONG_FROM_THE_START, _ODD_FIRST_STAMPS = 1.6, 0.3
 _MOVING_ALL_ROWS, _MOVING_PROMPT_STAMPS = 0.2, 0.8
+# A repair is less likely if it needs a link that is this much slower than elsewhere.
+_SLOWER_S, _SLOWER_FOR_ALL_ROWS = 0.25, 0.45
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +140,8 @@ class _Search:
         usual_lag_s = pieces.least_lag_s[possible].min(initial=np.inf)
         self._usual_lag_s = max(0.0, usual_lag_s) if usual_lag_s < PLAUSIBLE_LAG_S else 0.0
         self._match_s = max(_SMALLEST_STEP_S, 2 * pieces.jitter_s)
-        moving = _MOVING_ALL_ROWS * pieces.length_s / pieces.length_s.sum()
+        self._shares = pieces.length_s / pieces.length_s.sum()
+        moving = _MOVING_ALL_ROWS * self._shares
         moving += _MOVING_PROMPT_STAMPS * (possible & pieces.is_confirmed)
         self._moving_costs = moving.tolist()
 
@@ -198,6 +201,8 @@ class _Search:
         cheapest: dict[float, _Explanation] = {}
         for each in explanations:
             cost = each.cost + (self._moving_costs[piece] if each.error_s else 0.0)
+            if each.error_s and lag_s + each.error_s > self._usual_lag_s + _SLOWER_S:
+                cost += _SLOWER_FOR_ALL_ROWS * self._shares[piece]
             is_foreign = self._pieces.is_foreign[piece] and lag_s + each.error_s > FOREIGN_CLOCK_S
             if is_foreign or lag_s + each.error_s < -early_s:
                 cost += _IMPOSSIBLE

@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrivals import EARLY_S, NOTED_ERROR_S, Arrivals, Finding, is_prompt
-from .blocks import Column, equal_parts
+from .arrivals import EARLY_S, NOTED_ERROR_S, Arrivals, Finding, is_prompt, runs_of
+from .blocks import Column, equal_parts, take
 from .jumps import Pieces
 
 _TREND_PARTS = 5
 _FEWEST_CHUNKS_A_PART = 4
+_FINE_PARTS, _FEWEST_EQUAL_STEPS = 16, 5
 # The least lag of a shorter stretch is mostly chance, unless it changes by a lot.
 _SETTLED_S = 5.0
 _LARGE_STEP_S = 0.25
@@ -24,11 +25,27 @@ def steady_drift_s(time_s: Column, arrivals: Arrivals) -> tuple[float, bool]:
     lags_s = arrivals.lags_s(time_s)
     if len(lags_s) < _TREND_PARTS * _FEWEST_CHUNKS_A_PART:
         return 0.0, False
-    floors_s = [lags_s[part].min() for part in equal_parts(0, len(lags_s), _TREND_PARTS)]
+    floors_s = _part_floors_s(lags_s, _TREND_PARTS)
     grown_s = floors_s[-1] - floors_s[0]
     if not grown_s or (np.diff(floors_s) / grown_s < 0.4 / _TREND_PARTS).any():
-        return 0.0, False
+        return _drift_between_troubles_s(lags_s), False
     return float(grown_s * _TREND_PARTS / (_TREND_PARTS - 1)), floors_s[-1] < -EARLY_S
+
+
+def _part_floors_s(lags_s: np.ndarray, parts: int) -> np.ndarray:
+    return np.array([lags_s[part].min() for part in equal_parts(0, len(lags_s), parts)])
+
+
+def _drift_between_troubles_s(lags_s: np.ndarray) -> float:
+    """Congestion hides a drift for a while. Elsewhere the floor still moves in equal steps."""
+    floors_s = _part_floors_s(lags_s, _FINE_PARTS)
+    for sign in (1, -1):
+        rises_s = np.diff(np.minimum.accumulate(floors_s[::sign][::-1])[::-1])
+        rises_s = rises_s[rises_s > 0]
+        usual_s = float(np.median(rises_s)) if len(rises_s) else 0.0
+        if (abs(rises_s - usual_s) < 0.4 * usual_s).sum() >= _FEWEST_EQUAL_STEPS:
+            return sign * usual_s * _FINE_PARTS
+    return 0.0
 
 
 def drift_doubts(drift_s: float, rows: int) -> list[Finding]:
@@ -55,6 +72,31 @@ def gap_doubts(pieces: Pieces) -> list[Finding]:
         return []
     cut = found[abs(rise_s[found]).argmax()]
     return _sides(pieces.first_rows[cut + 1], pieces.end_rows[-1], before_s[cut], after_s[cut])
+
+
+def lone_end_doubts(pieces: Pieces) -> list[Finding]:
+    """A first or last stamp that lies apart has no neighbour to vouch for it."""
+    if len(pieces.first_rows) < 2:
+        return []
+    text = "One stamp lies apart from all the others: samples were lost, or it is wrong."
+    return [
+        Finding(pieces.first_rows[end], pieces.end_rows[end], text)
+        for end, step in ((0, 1), (-1, -1))
+        if pieces.end_rows[end] - pieces.first_rows[end] == 1
+        and pieces.excess_s[step] > NOTED_ERROR_S
+        and pieces.least_lag_s[end] > pieces.least_lag_s.min() + NOTED_ERROR_S
+    ]
+
+
+def stuck_doubts(time_s: Column, arrivals: Arrivals) -> list[Finding]:
+    """Events that came one after the other, and yet have one stamp."""
+    stuck = np.diff(take(time_s, arrivals.end_rows - 1)) == 0
+    text = "Events that came at different times share one stamp, which is kept."
+    return [
+        Finding(arrivals.end_rows[first] - 1, arrivals.end_rows[last], text)
+        for first, last in runs_of(stuck)
+        if arrivals.at_s[last] - arrivals.at_s[first] > NOTED_ERROR_S
+    ]
 
 
 def event_doubts(time_s: Column, arrivals: Arrivals) -> list[Finding]:

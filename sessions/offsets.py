@@ -21,13 +21,16 @@ _TRIED_POINTS = 40
 # The sender's library hands out its last measurement, which may be from before a restart.
 _STALE_S = 10.0
 _SCATTER_TO_DOUBT_S = 0.005
+# A probe that waits in a queue errs by half its wait, and is given up after a few seconds.
+_QUEUED_S = (0.05, 2.5)
+_STEADY_S = 0.003
 
 
 def add_offsets(time_s: Column, offsets_s: np.ndarray, arrivals: Arrivals) -> list[Finding]:
     """`offsets_s` has rows (sender's time, offset). Each run of the clock is fitted alone."""
     if not len(offsets_s):
         return []
-    runs = _clock_runs(offsets_s)
+    runs = _clock_runs(_without_queued(offsets_s))
     cuts = [_first_row_of(after, before, time_s, arrivals) for before, after in pairwise(runs)]
     edges = np.maximum.accumulate([0, *cuts, len(time_s)]).tolist()
     findings = []
@@ -39,6 +42,19 @@ def add_offsets(time_s: Column, offsets_s: np.ndarray, arrivals: Arrivals) -> li
             text = f"The sender's clock could be measured only to about {1000 * scatter_s:.0f} ms."
             findings.append(Finding(start, end, text))
     return findings
+
+
+def _without_queued(offsets_s: np.ndarray) -> np.ndarray:
+    """Leave out what a congested link measured, which would pass for a restart of the clock."""
+    offset_s = offsets_s[:, 1]
+    calm = abs(np.diff(offset_s)) < _STEADY_S
+    steady = np.flatnonzero(calm[:-1] & calm[1:]) + 1
+    if len(steady) < 3:
+        return offsets_s
+    after = np.searchsorted(steady, np.arange(len(offset_s)))
+    sides = steady[np.clip([after - 1, after], 0, len(steady) - 1)]
+    off_s = abs(offset_s[sides] - offset_s).min(axis=0)
+    return offsets_s[(off_s < _QUEUED_S[0]) | (off_s > _QUEUED_S[1])]
 
 
 def _clock_runs(offsets_s: np.ndarray) -> list[np.ndarray]:

@@ -12,7 +12,14 @@ from .device_time import place_counter
 from .event_jumps import undo_event_jumps
 from .jitter import usual_shortfall_s
 from .jumps import find_pieces, undo_jumps
-from .lag_doubts import drift_doubts, event_doubts, gap_doubts, steady_drift_s
+from .lag_doubts import (
+    drift_doubts,
+    event_doubts,
+    gap_doubts,
+    lone_end_doubts,
+    steady_drift_s,
+    stuck_doubts,
+)
 from .offsets import add_offsets
 from .stamp_units import UNIT_NAMES, units_per_s
 from .types import StreamInfo
@@ -62,7 +69,8 @@ def _place_by_arrival(info: StreamInfo, time_s: Column, arrivals: Arrivals) -> N
 def _undo_jumps(info: StreamInfo, time_s: Column, arrivals: Arrivals) -> list[Finding]:
     period_s = find_breaks(time_s, info.nominal_rate_hz).period_s if info.is_regular else 0.0
     if len(time_s) < 2 or not is_as_declared(period_s, info.nominal_rate_hz):
-        return undo_event_jumps(time_s, arrivals) or event_doubts(time_s, arrivals)
+        findings = stuck_doubts(time_s, arrivals)
+        return findings + (undo_event_jumps(time_s, arrivals) or event_doubts(time_s, arrivals))
     findings = spread_bunches(time_s, period_s, arrivals)
     pieces = find_pieces(time_s, period_s, usual_shortfall_s(time_s, period_s), arrivals)
-    return findings + (undo_jumps(time_s, pieces) or gap_doubts(pieces))
+    return findings + (undo_jumps(time_s, pieces) or gap_doubts(pieces) + lone_end_doubts(pieces))

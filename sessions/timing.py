@@ -16,6 +16,7 @@ from .arrivals import NOTED_ERROR_S, Arrivals, Finding, runs_of
 from .arrivals import PLAUSIBLE_LAG_S as PLAUSIBLE_LAG_S
 from .blocks import Column, blocks, never_falling, rows_with_step, shift, steps, take
 from .breaks import Breaks, find_breaks, is_as_declared
+from .bunches import crowded_rows
 from .device_time import UNCOUNTED, place_by_offsets, place_counter
 from .jitter import remove_jitter
 from .notes import Note
@@ -166,6 +167,8 @@ def _fit(info: StreamInfo, time_s: Column) -> tuple[np.ndarray, list[Finding]]:
         )
         findings.append(Finding(0, len(time_s), text))
     findings += _hold_still(time_s)
+    if breaks.rate_as_declared:
+        findings += crowded_rows(time_s, breaks.period_s)
     return _gap_spans(time_s, breaks), findings
 
 

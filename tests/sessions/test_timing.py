@@ -346,6 +346,13 @@ class TestDeviceCounters:
         timing = place(counter_s, arrivals)
         assert spread_ms(timing, true_s) < 2 and not len(timing.gaps_s)
 
+    @pytest.mark.parametrize("lag_s", [[0, 1.5, 1.5, 0], [0, 19, 10, 0]], ids=["held", "draining"])
+    def test_a_link_that_is_slow_for_minutes_is_no_pause(self, lag_s):
+        counter_s, true_s, arrivals = over_radio(900, loss=0)
+        arrivals[:, 1] += np.interp(counter_s, [299.999, 300, 450, 600], lag_s)
+        timing = place(counter_s, arrivals)
+        assert spread_ms(timing, true_s) < 2 and not len(timing.gaps_s) and not timing.notes
+
     def test_a_late_start_that_catches_up_in_one_large_chunk_is_no_leap(self):
         true_s = true_times(120)
         arrivals = arrivals_of(true_s, 2)
