@@ -32,6 +32,7 @@ def extract(session: Session, method: Method, progress: Progress) -> tuple[Track
     file = (session.path / RECORDING).resolve()
     key = cache.digest(
         (str(file), file.stat().st_size, file.stat().st_mtime_ns, session.started_utc),
+        session.timing_version,
         # Face streams can be made again after the recording has closed.
         [(each.stream_id, each.info.details.get("tracked_utc")) for each in bindings.values()],
         (method.name, method.features_version, cache.code_digest(method)),

@@ -51,12 +51,12 @@ class StreamClock:
 
 def _live_times_s(session: Session, stream: Stream) -> Iterator[np.ndarray]:
     """In blocks, the times that a live model gave a recorded stream; an imported one's own."""
-    group, parts = stream.time_s.parent, blocks(0, len(stream))
-    if "arrivals" not in group or "started_clock" not in session.attributes:
+    parts = blocks(0, len(stream))
+    if stream.arrivals is None or "started_clock" not in session.attributes:
         yield from (stream.time_s[rows] for rows in parts)
         return
-    clock, arrivals = StreamClock(stream.info.delay_s), group["arrivals"][()]
-    for source_time_s, offset_s in group["clock_offsets"][()].tolist():
+    clock, arrivals = StreamClock(stream.info.delay_s), stream.arrivals[()]
+    for source_time_s, offset_s in stream.clock_offsets_s.tolist():
         clock.add_offset(source_time_s, offset_s)
     arrivals = arrivals[np.diff(arrivals[:, 0], prepend=0) > 0]
     end_rows = arrivals[:, 0].astype(int)

@@ -22,6 +22,7 @@ from .errors import CabinlabError
 from .hdf import open_hdf
 from .labels import Label, in_time_order
 from .layout import FORMAT_VERSION, safe_name
+from .retimed import on_their_frames
 from .store import clean_text, set_attributes
 from .text import parse_json
 
@@ -100,10 +101,13 @@ def read_layer_file(path: Path) -> list[Label]:
 
 
 def load_layer(path: Path) -> Layer:
-    """A layer's file, with its labels where the session's attached videos now put them."""
+    """A layer's file, with its labels where the session's videos now put them."""
     layer = _load(path)
-    in_session = path.absolute().parent.name == LABELS_FOLDER
-    return layer.realigned(current_alignments(path.absolute().parents[1]) if in_session else {})
+    if path.absolute().parent.name != LABELS_FOLDER:
+        return layer
+    folder = path.absolute().parents[1]
+    layer = replace(layer, labels=on_their_frames(folder, layer.labels))
+    return layer.realigned(current_alignments(folder))
 
 
 def _load(path: Path) -> Layer:

@@ -14,6 +14,7 @@ from .disk import new_file
 from .hdf import open_hdf
 from .layout import FORMAT_VERSION, RESULTS_FOLDER, safe_name
 from .predictions import MODEL_SOURCE, ModelInfo, Result
+from .retimed import retimed_result
 from .store import set_attributes, text_array
 from .text import parse_json, write_table
 from .types import Event
@@ -60,6 +61,11 @@ def save_result(session: Path, result: Result) -> Path:
 
 
 def load_result(path: Path) -> Result:
+    """A result in a session's `results/`, on the times that the session has now."""
+    return retimed_result(path.absolute().parents[1], path.stem, stored_result(path))
+
+
+def stored_result(path: Path) -> Result:
     with open_hdf(path) as opened:
         file: Any = opened
         attributes = file.attrs

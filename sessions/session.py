@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 
 from .derived import derived_files, open_derived
-from .errors import CabinlabError
+from .errors import CabinlabError, describe
 from .hdf import open_hdf
 from .labels import BadMarks, Label, in_time_order
 from .layers import layer_path, list_layers, read_layer
@@ -22,8 +22,10 @@ from .layout import JOURNAL_LOG, RECORDING, RESULTS_FOLDER
 from .notes import Note
 from .predictions import Result
 from .results import load_result
+from .retimed import times_files
 from .stimuli import clip_folder, find_showings
 from .store import read_events, read_notes
+from .stream_times import Evidence
 from .types import TEXT, Event, StreamInfo
 
 _log = logging.getLogger(__name__)
@@ -36,7 +38,7 @@ class Stream:
     (start, end) row for each stretch with missing samples.
     """
 
-    def __init__(self, stream_id: str, group: Any) -> None:
+    def __init__(self, stream_id: str, group: Any, retimed: Any = None) -> None:
         attributes, data = group.attrs, group["data"]
         is_text = h5py.check_string_dtype(data.dtype) is not None
         self.id = stream_id
@@ -54,11 +56,34 @@ class Stream:
             details=json.loads(attributes["details"]),
         )
         self.data: Any = data.asstr() if is_text else data
-        self.time_s: Any = group["time"]
+        self._group, timing = group, group if retimed is None else retimed
+        self.time_s: Any = timing["time"]
+        self.recorded_time_s: Any = group["time"]
         self.source_time_s: Any = group["source_time"]
-        self.gaps_s: np.ndarray = group["gaps"][()]
-        self.timing_notes: tuple[str, ...] = tuple(attributes["timing_notes"])
-        self.notes: tuple[Note, ...] = read_notes(group)
+        self.gaps_s: np.ndarray = timing["gaps"][()]
+        self.timing_notes: tuple[str, ...] = tuple(timing.attrs["timing_notes"])
+        self.notes: tuple[Note, ...] = read_notes(timing)
+        if "notes" not in timing:  # an early file, which does not say what stretch they concern
+            whole_s = (self.time_s[0], self.time_s[-1]) if len(self) else (0.0, 0.0)
+            self.notes = tuple(Note(*whole_s, text) for text in self.timing_notes)
+
+    @property
+    def clock_offsets_s(self) -> np.ndarray:
+        return self._group["clock_offsets"][()]
+
+    @property
+    def arrivals(self) -> Any:
+        """(Samples so far, recorder's time) for each chunk; None unless it was recorded."""
+        return self._group.get("arrivals")
+
+    def evidence(self) -> Evidence:
+        """What the times of a recorded stream are derived from."""
+        # An early file has its outages only among its gaps.
+        outages_s = self._group.get("outages", self._group["gaps"])[()]
+        notes = read_notes(self._group, "recorder_notes")
+        return Evidence(
+            self.source_time_s, self.clock_offsets_s, self.arrivals[()], outages_s, notes
+        )
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -108,11 +133,35 @@ class Session:
             self.started_utc: str = self.attributes["started_utc"]
             self.duration_s: float = self.attributes["duration"]
             self.simulated = bool(self.attributes["simulated"])
-            self._recorded = _streams_in(file)
+            self.recorded_streams = _streams_in(file)
             self.events: list[Event] = read_events(file["events"])
             self.notes: tuple[Note, ...] = read_notes(file)
+            self.timing_version = int(self.attributes.get("timing_version", 1))
         self._derived: list[h5py.File] = []
+        self._retiming_problems = self._load_retimed()
         self.load_derived()
+
+    def _load_retimed(self) -> list[str]:
+        """Take the times that were derived again, if they can be read and are this recording's."""
+        recording: Any = self._file
+        for path in times_files(self.path)[-1:]:
+            try:
+                with open_hdf(path, keep_open=True) as opened:
+                    file: Any = opened
+                    streams = {
+                        key: Stream(key, group, file["streams"].get(key))
+                        for key, group in recording["streams"].items()
+                    }
+                    if file.attrs["started_clock"] != self.attributes.get("started_clock") or any(
+                        len(each) != len(each.source_time_s) for each in streams.values()
+                    ):
+                        raise CabinlabError(f"{path} belongs to another recording.")
+                    events, version = read_events(file["events"]), int(file.attrs["timing_version"])
+            except CabinlabError as error:
+                return [f"{describe(error)} The times are those of {RECORDING}."]
+            self.recorded_streams, self.events, self.timing_version = streams, events, version
+            self._derived.append(opened)
+        return []
 
     def load_derived(self) -> None:
         """Take in the streams worked out after the recording; `problems` names those left out.
@@ -120,9 +169,10 @@ class Session:
         One with the id of a recorded stream takes its place. Earlier streams stay readable.
         """
         self.derived_paths = derived_files(self.path)
-        files, self.problems = open_derived(self.path)
+        files, problems = open_derived(self.path)
+        self.problems = self._retiming_problems + problems
         self._derived += files
-        self.streams = dict(self._recorded)
+        self.streams = dict(self.recorded_streams)
         for file in files:
             try:
                 self.streams |= _streams_in(file)

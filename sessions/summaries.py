@@ -82,7 +82,7 @@ class Trace:
         # The name changes with the recording, so that a summary of another is never used.
         sample = stream.data[:: len(stream) // 8 + 1].tobytes()
         source = f"{session.started_utc} {stream.id} {len(stream)} {self._first_s} {last_s}"
-        file_name = Path(stream.data.file.filename).name
+        file_name = Path(stream.time_s.file.filename).name
         mark = zlib.crc32(f"{source} {file_name}".encode() + sample)
         self._name = f"summary-{_SUMMARY_VERSION}-{safe_name(stream.id, 'stream')}-{mark:08x}.h5"
         self.load_summary()

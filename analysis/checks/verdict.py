@@ -7,9 +7,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ...sessions.errors import CabinlabError, describe
+from ...sessions.notes import summary
 from ...sessions.progress import Progress, no_progress
 from ...sessions.protocol_log import ProtocolRun, read_protocol_runs
+from ...sessions.retiming import timing_advice
 from ...sessions.session import Session, open_session
+from ...sessions.tracks import missing_videos
 from ...sessions.types import SYSTEM_SOURCE
 from ..classes import labelled_events
 from ..quality import MAINS
@@ -84,8 +87,10 @@ def judge(session: Session, quality: Sequence[StreamQuality]) -> Verdict:
     if not quality:
         reasons.append(Reason(REPEAT, "It holds no signal and no video."))
     timing = [reason for each in quality for reason in _timing(each, session.duration_s, runs)]
+    timing += _times(session)
     signals = [reason for each in quality for reason in _signals(each)]
     reasons += timing + signals
+    reasons += [Reason(DOUBT, text) for text in (*missing_videos(session), *session.problems)]
     if quality and not timing:
         lost_s = max(each.missing_s for each in quality)
         loss = f"at most {lost_s:.2f} s missing" if lost_s else "no gap"
@@ -137,8 +142,17 @@ def _timing(
     allowed = RATE_TO_DOUBT if stream.channels else CAMERA_RATE_TO_DOUBT
     if nominal_hz and true_hz and abs(true_hz / nominal_hz - 1) > allowed:
         yield Reason(DOUBT, f"{stream.id} ran at {true_hz:.4g} Hz, not {nominal_hz:g} Hz.")
-    for note in stream.notes:
-        yield Reason(DOUBT, f"{stream.id}: {note}")
+
+
+def _times(session: Session) -> Iterator[Reason]:
+    """Every repair and doubt, of markers too, and times that today's method would not give."""
+    for note in summary(session.notes):
+        yield Reason(DOUBT, note)
+    for stream in session.streams.values():
+        for note in stream.timing_notes:
+            yield Reason(DOUBT, f"{stream.id}: {note}")
+    for advice in timing_advice(session):
+        yield Reason(DOUBT, advice)
 
 
 def _signals(stream: StreamQuality) -> Iterator[Reason]:

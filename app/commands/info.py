@@ -5,13 +5,14 @@ from __future__ import annotations
 import argparse
 import json
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..terminal import Commands, print_table, printable
 
 if TYPE_CHECKING:
-    from ...sessions import Session
+    from ...sessions import Note, Session
 
 _LISTED_LABELS = 30
 
@@ -36,6 +37,7 @@ def _facts(session: Session) -> dict[str, Any]:
             "true_rate": None if stream.info.is_markers else stream.true_rate_hz,
             "gaps": stream.gaps_s.tolist(),
             "timing_notes": stream.timing_notes,
+            "notes": _notes(stream.notes),
         }
         for stream in session.streams.values()
     ]
@@ -52,16 +54,22 @@ def _facts(session: Session) -> dict[str, Any]:
         "ended": session.attributes.get("ended", ""),
         "simulated": session.simulated,
         "streams": streams,
+        "notes": _notes(session.notes),
         "events": events,
         "results": list(session.results()),
     }
 
 
+def _notes(notes: Iterable[Note]) -> list[dict[str, Any]]:
+    return [{"start": each.start_s, "end": each.end_s, "text": each.text} for each in notes]
+
+
 def _info(arguments: argparse.Namespace) -> None:
     from ...sessions import open_session
+    from ...sessions.notes import summary
 
     with open_session(arguments.session) as session:
-        facts = _facts(session)
+        facts, notes = _facts(session), summary(session.notes)
     if arguments.json:
         print(json.dumps(facts, indent=2))
         return
@@ -79,6 +87,8 @@ def _info(arguments: argparse.Namespace) -> None:
     for stream in facts["streams"]:
         for note in stream["timing_notes"]:
             print(printable(f"{stream['id']}: {note}"))
+    for note in notes:
+        print(printable(note))
     counts = Counter(event["label"] for event in facts["events"])
     print()
     print_table(("event", "count"), counts.most_common(_LISTED_LABELS)) if counts else print(

@@ -161,8 +161,12 @@ class MainWindow(QMainWindow):
     def _make(self, index: int) -> QWidget:
         if index == REVIEW:
             from ...widgets.review.workspace import ReviewWorkspace
+            from .retime_offers import RetimeOffers
 
-            return ReviewWorkspace(self)
+            review = ReviewWorkspace(self)
+            self._retime_offers = RetimeOffers(self.notices, self._reopen)
+            review.opened.connect(self._retime_offers.look)
+            return review
         if index == STUDY:
             from ...widgets.study.workspace import StudyWorkspace
 
@@ -181,6 +185,11 @@ class MainWindow(QMainWindow):
         devices.file = Path(self.preferences.rig_file) if self.preferences.rig_file else None
         devices.file_changed.connect(self._remember)
         return self.record.view
+
+    def _reopen(self, session: Path) -> None:
+        if session == self.reviewed_session:
+            self.workspaces[REVIEW].close_session()
+            self.workspaces[REVIEW].open_path(session)
 
     def _run_live(self, model: Path) -> None:
         self._show_tab(RECORD)

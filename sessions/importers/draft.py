@@ -19,7 +19,7 @@ from ..notes import Note
 from ..progress import Progress
 from ..store import SessionWriter, StreamWriter, set_attributes
 from ..stream_times import GAP_EVENT_S, gap_events
-from ..timing import Timing, find_gaps, fit_times
+from ..timing import TIMING_VERSION, Timing, find_gaps, fit_times
 from ..types import Event, StreamInfo
 from .stamps import is_exact, spread, steady_rate_hz
 
@@ -202,6 +202,7 @@ class Draft(SessionWriter):
         if label:
             events.append(Event(0.0, duration_s, label, IMPORT_SOURCE))
         timing = {"duration": duration_s, "started_clock": float(zero_s), **self._started(zero_s)}
+        timing["timing_version"] = TIMING_VERSION
         self.finish(self.attributes | timing, [event for event in events if event.label])
         return float(zero_s)
 

@@ -17,7 +17,9 @@ from ..errors import CabinlabError
 from ..labels import STREAM_ATTRIBUTE, Label
 from ..layers import list_layers, read_layer, write_layer
 from ..layout import RECORDING, RESULTS_FOLDER, VIDEO_FOLDER, new_stream_id
+from ..notes import Note
 from ..progress import Progress, no_progress
+from ..retiming import timing_advice
 from ..scratch import scratch_folder
 from ..session import Session, Stream, open_session
 from ..stimuli import is_stimulus, logged_clip
@@ -203,6 +205,8 @@ def _fill(draft: Draft, parts: list[_Part], participant: str | None, label: str 
             ).extend(moved)
         if any(any((session.path / name).glob("*")) for name in (RESULTS_FOLDER, "attached")):
             draft.warn(f"{part.name}: its model results and attached videos are not carried over.")
+        for advice in timing_advice(session):
+            draft.warn(f"{part.name}: {advice} Then join again.")
     draft.attributes = _attributes(draft, parts, participant, label)
     zero_s = draft.close(label, str)
     for name, labels in layers.items():
@@ -270,10 +274,11 @@ def _copy_stream(draft: Draft, part: _Part, stream: Stream) -> str:
         copy = draft.stream(info)
         copy.marker_reader = None  # its events are among the session's already
     copy.gaps_s = gaps_s
-    copy.clock_offsets_s = np.vstack(
-        [copy.clock_offsets_s, stream.time_s.parent["clock_offsets"][()]]
-    )
-    copy.notes += stream.timing_notes
+    copy.clock_offsets_s = np.vstack([copy.clock_offsets_s, stream.clock_offsets_s])
+    copy.stretch_notes += [
+        Note(*part.moved(np.array([note.start_s, note.end_s])).tolist(), note.text)
+        for note in stream.notes
+    ]
     step = max(1, _BLOCK_VALUES // len(info.channel_names))
     for rows in (slice(start, start + step) for start in range(0, len(stream), step)):
         draft.report()

@@ -22,7 +22,8 @@ class MarkerStream:
         self._reader = MarkerReader(info)
 
     def add(self, samples: Samples) -> bool:
-        time_s, found = self.clock.times_s(samples), self._reader.read(samples.data)
+        time_s = self.clock.times_s(samples)
+        found = self._reader.read(samples.data, samples.source_time_s)
         self.markers.extend((float(time_s[row]), label) for row, label in found)
         return bool(found)
 

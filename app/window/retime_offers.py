@@ -1,0 +1,51 @@
+"""Offering to derive again the times of a session that an earlier method got wrong."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+
+from ...sessions.layout import RECORDING
+from ...sessions.progress import Progress
+from ...sessions.retiming import can_be_retimed, retime, retiming_lines, timing_advice
+from ...sessions.session import open_session
+from ...widgets.jobs import Job
+from ...widgets.notices import Notices
+
+_TOPIC = "retime"
+_LINES_SHOWN = 5
+
+
+class RetimeOffers:
+    def __init__(self, notices: Notices, on_retimed: Callable[[Path], None]) -> None:
+        self._notices, self._on_retimed = notices, on_retimed
+        self._session: Path | None = None
+
+    def look(self, session: Path) -> None:
+        def work(_: Progress) -> tuple[list[str], bool]:
+            with open_session(session) as opened:
+                streams = opened.recorded_streams.values()
+                return timing_advice(opened), any(map(can_be_retimed, streams))
+
+        if session != self._session:
+            self._session = session
+            self._notices.withdraw(_TOPIC)
+        if (session / RECORDING).is_file():  # a clip has no times to mend
+            Job(work, self._notices).done.connect(lambda found: self._offer(session, *found))
+
+    def _offer(self, session: Path, lines: list[str], is_recorded: bool) -> None:
+        if lines and session == self._session:
+            text = "\n".join([f"{session.name}:", *lines[:_LINES_SHOWN]])
+            actions = {"Retime": lambda: self._run(session)} if is_recorded else {}
+            self._notices.post(_TOPIC, text, "warning", actions)
+
+    def _run(self, session: Path) -> None:
+        def done(lines: list[str]) -> None:
+            self._on_retimed(session)
+            moves = [line for line in lines if not line.startswith(" ")]
+            self._notices.post(_TOPIC, "\n".join([f"Retimed {session.name}.", *moves]))
+
+        self._notices.post(_TOPIC, f"Retiming {session.name}…")
+        job = Job(lambda progress: retiming_lines(session, retime(session, progress)), self._notices)
+        job.done.connect(done)
+        job.failed.connect(lambda text: self._notices.post(_TOPIC, text, "alarm"))
