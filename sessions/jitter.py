@@ -96,11 +96,13 @@ def _jitter_s(stamps_s: np.ndarray, cuts: list[int], period_s: float) -> np.ndar
     Even steps do not count, since a sender may stamp one sample of each chunk and infer the rest.
     """
     steps_s = np.diff(stamps_s, prepend=np.nan)
-    steps_s[[0, *cuts]] = np.median(steps_s[1:])
+    is_step = np.ones(len(steps_s), bool)
+    is_step[[0, *cuts]] = False
+    steps_s[~is_step] = np.median(steps_s[1:])
     rows = _window_rows(period_s)
     windows = _in_windows(steps_s, rows)
     uneven_s = windows - np.median(windows, axis=1, keepdims=True)
-    is_uneven = abs(uneven_s) > _EVEN * period_s
+    is_uneven = (abs(uneven_s) > _EVEN * period_s) & _in_windows(is_step, rows)
     each_s = np.sqrt((uneven_s**2 * is_uneven).sum(axis=1) / is_uneven.sum(axis=1).clip(1))
     around_s = sliding_window_view(np.pad(each_s, _NEIGHBOURS // 2, "reflect"), _NEIGHBOURS)
     return np.repeat(np.median(around_s, axis=1), rows)[: len(stamps_s)]

@@ -40,12 +40,15 @@ class RetimeOffers:
             self._notices.post(_TOPIC, text, "warning", actions)
 
     def _run(self, session: Path) -> None:
+        def work(progress: Progress) -> list[str]:
+            return retiming_lines(session, retime(session, progress))
+
         def done(lines: list[str]) -> None:
             self._on_retimed(session)
             moves = [line for line in lines if not line.startswith(" ")]
             self._notices.post(_TOPIC, "\n".join([f"Retimed {session.name}.", *moves]))
 
         self._notices.post(_TOPIC, f"Retiming {session.name}…")
-        job = Job(lambda progress: retiming_lines(session, retime(session, progress)), self._notices)
+        job = Job(work, self._notices)
         job.done.connect(done)
         job.failed.connect(lambda text: self._notices.post(_TOPIC, text, "alarm"))
