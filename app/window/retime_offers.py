@@ -31,7 +31,9 @@ class RetimeOffers:
             self._session = session
             self._notices.withdraw(_TOPIC)
         if (session / RECORDING).is_file():  # a clip has no times to mend
-            Job(work, self._notices).done.connect(lambda found: self._offer(session, *found))
+            job = Job(work, self._notices)
+            job.done.connect(lambda found: self._offer(session, *found))
+            job.failed.connect(lambda text: self._offer(session, [text], is_recorded=False))
 
     def _offer(self, session: Path, lines: list[str], is_recorded: bool) -> None:
         if lines and session == self._session:

@@ -13,5 +13,5 @@ def test_review_offers_to_retime_and_then_shows_the_new_times(open_window, tmp_p
     assert "1.500 s off" in user.notice("retime").label.text()
     user.click(user.notice("retime").buttons["Retime"])
     user.wait(lambda: "EEG: moved by up to 1.5000 s" in user.notice("retime").label.text())
-    session = user.window.workspaces[REVIEW].session
+    session = user.wait(lambda: user.window.workspaces[REVIEW].page).review.subject.session
     assert session.streams["EEG"].time_s[-1] == pytest.approx(59.99)

@@ -73,12 +73,12 @@ def test_a_marker_clock_that_jumps_reaches_the_verdict_info_and_report(tmp_path,
     folder = record(tmp_path / "s", sent(EEG, EEG_S), jumped)
     with open_session(folder) as session:
         assert [each.onset_s for each in session.events] == pytest.approx(CUE_S, abs=0.002)
-        (note,) = session.streams["cues"].notes
+    said = f"Stamps were up to {jump_s:+.3f} s off"
     verdict = check_session(folder)
-    assert verdict.advice != "keep" and any(note.text in text for text in verdict.problems)
-    assert note.text in cli("info", folder)[1]
+    assert verdict.advice != "keep" and any(said in text for text in verdict.problems)
+    assert said in cli("info", folder)[1]
     assert cli("report", folder, "--out", tmp_path / "report.html")[0] == 0
-    assert note.text in (tmp_path / "report.html").read_text()
+    assert said in (tmp_path / "report.html").read_text()
 
 
 def test_a_missing_video_reaches_the_verdict(tmp_path):
