@@ -1,8 +1,8 @@
-"""Real EEG over a congested link, with a camera, key marks and a model: each time against the truth.
+"""Real EEG over a congested link, with a camera, key marks and a model, against the truth.
 
     xvfb-run -s "-screen 0 1400x900x24" python benchmarks/congested_link.py eegmat/Subject00_1.edf
 
-It needs xdotool, and three minutes of EEG at 500 Hz (Zyma et al. 2019).
+It needs xdotool, and three minutes of EEG (eegmat: Zyma et al. 2019).
 """
 
 import argparse

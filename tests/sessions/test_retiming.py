@@ -103,7 +103,7 @@ def test_a_second_time_moves_nothing_and_deleting_the_folder_undoes_it(old):
 
 def test_an_export_has_the_new_times(old, cli, tmp_path):
     retime(old)
-    assert cli("export", old, tmp_path / "out.xdf")[0] == 0
+    assert cli("export", old, tmp_path / "out.xdf", "--format", "xdf")[0] == 0
     streams, _ = pyxdf.load_xdf(tmp_path / "out.xdf", dejitter_timestamps=False)
     (stamps_s,) = [each["time_stamps"] for each in streams if each["info"]["name"] == ["EEG"]]
     assert stamps_s - stamps_s[0] == pytest.approx(EEG_S, abs=1e-6)

@@ -420,7 +420,9 @@ def test_imported_stamps_that_run_back_are_held_and_noted():
     time_s = np.r_[true_times(20), true_times(20) + 15]
     timing = fit_times(stream_info(), time_s)
     assert find_breaks(time_s, 100).back_rows.tolist() == [2000]
-    assert (np.diff(timing.time_s) >= 0).all() and "ran back" in timing.notes[0].text
+    assert (np.diff(timing.time_s) >= 0).all()
+    (note,) = (each for each in timing.notes if "ran back" in each.text)
+    assert note.start_s == note.end_s == time_s[1999]
     assert not len(find_gaps(stream_info(rate_hz=0), time_s))
 
 
