@@ -65,6 +65,7 @@ def is_prompt(least_lag_s: np.ndarray) -> np.ndarray:
     return (least_lag_s >= -EARLY_S) & (least_lag_s < NOTED_ERROR_S)
 
 
-def runs_of(flags: np.ndarray) -> np.ndarray:
+def runs_of(flags: np.ndarray, first_row: int = 0) -> list[tuple[int, int]]:
     """(first, end) of each run of true values."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    edges = (first_row + np.flatnonzero(np.diff(flags, prepend=False, append=False))).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

@@ -61,7 +61,8 @@ def _bunches(time_s: Column, period_s: float) -> tuple[np.ndarray, np.ndarray]:
     """The first and the last row of each bunch."""
     found = [np.empty((0, 2), int)]
     for rows, steps_s in steps(time_s):
-        found.append(rows.start - 1 + runs_of(abs(steps_s) < _BUNCHED_PERIODS * period_s))
+        runs = runs_of(abs(steps_s) < _BUNCHED_PERIODS * period_s, rows.start - 1)
+        found.append(np.array(runs, int).reshape(-1, 2))
     first_rows, last_rows = np.concatenate(found).T
     # One that crosses the edge of a block was found as two that share a row.
     shared = np.flatnonzero(first_rows[1:] == last_rows[:-1])

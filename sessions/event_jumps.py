@@ -52,7 +52,21 @@ def undo_event_jumps(time_s: Column, arrivals: Arrivals) -> list[Finding]:
     text = UNCONFIRMED if errors_s.any() else "Stamps ran back, and are kept as they came."
     for first, end in runs_of((errors_s == 0) & ~confirmed):
         findings.append(Finding(first_rows[first], end_rows[end - 1], text))
+    if errors_s.any():
+        is_kept = errors_s[np.searchsorted(end_rows, arrivals.end_rows)] == 0
+        findings += _late_beside(findings, is_kept & ~is_prompt(arrivals.lags_s(time_s)), arrivals)
     return findings
+
+
+def _late_beside(findings: list[Finding], is_late: np.ndarray, arrivals: Arrivals) -> list[Finding]:
+    """A jump may have begun at any time since the last prompt event, and so may its end."""
+    edges = {row for each in findings for row in (each.start_row, each.end_row)}
+    rows = [0, *arrivals.end_rows.tolist()]
+    return [
+        Finding(rows[first], rows[end], UNCONFIRMED)
+        for first, end in runs_of(is_late)
+        if any(row in edges for row in rows[first : end + 1])
+    ]
 
 
 def _cuts(time_s: Column, arrivals: Arrivals) -> np.ndarray:

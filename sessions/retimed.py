@@ -64,7 +64,7 @@ def on_their_frames(folder: Path, labels: list[Label]) -> list[Label]:
 def _on_frame(label: Label, video: dict[str, Any]) -> Label:
     def shows_it(time_s: np.ndarray) -> bool:
         row = np.searchsorted(time_s, label.onset_s + _ROUNDING_S, "right") - 1
-        return row >= 0 and video["frame"][row] == label.frame
+        return bool(row >= 0 and video["frame"][row] == label.frame)
 
     if shows_it(video["time"]) or not shows_it(video["recorded_time"]):
         return label

@@ -178,7 +178,7 @@ def _hold_still(time_s: Column) -> list[Finding]:
     for rows in blocks(0, len(time_s)):
         stamps_s = time_s[rows]
         held_s = np.maximum.accumulate(np.maximum(stamps_s, highest_s))
-        for first, end in runs_of(held_s - stamps_s > NOTED_ERROR_S / 2) + rows.start:
+        for first, end in runs_of(held_s - stamps_s > NOTED_ERROR_S / 2, rows.start):
             findings.append(Finding(first, end, "Stamps ran back; time holds still there."))
         time_s[rows], highest_s = held_s, held_s[-1]
     return findings

@@ -275,10 +275,9 @@ def _copy_stream(draft: Draft, part: _Part, stream: Stream) -> str:
         copy.marker_reader = None  # its events are among the session's already
     copy.gaps_s = gaps_s
     copy.clock_offsets_s = np.vstack([copy.clock_offsets_s, stream.clock_offsets_s])
-    copy.stretch_notes += [
-        Note(*part.moved(np.array([note.start_s, note.end_s])).tolist(), note.text)
-        for note in stream.notes
-    ]
+    for note in stream.notes:
+        start_s, end_s = part.moved(np.array([note.start_s, note.end_s])).tolist()
+        copy.stretch_notes.append(Note(start_s, end_s, note.text))
     step = max(1, _BLOCK_VALUES // len(info.channel_names))
     for rows in (slice(start, start + step) for start in range(0, len(stream), step)):
         draft.report()
