@@ -169,7 +169,7 @@ class _Search:
             _Explanation(_WRONG_FROM_THE_START + _JUMP, by_arrival_s, True, None),
         ]
         large = pieces.runs_back | (pieces.excess_s > FOREIGN_CLOCK_S)
-        for piece in np.flatnonzero(large)[:3].tolist():
+        for piece in map(int, np.flatnonzero(large)[:3]):
             is_odd = pieces.first_rows[piece] * pieces.period_s <= _SIZEABLE_S
             cost = _ODD_FIRST_STAMPS if is_odd else _WRONG_FROM_THE_START
             starts.append(_Explanation(cost, -pieces.excess_s[piece], not is_odd, None))

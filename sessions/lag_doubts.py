@@ -109,7 +109,7 @@ def event_doubts(time_s: Column, arrivals: Arrivals) -> list[Finding]:
     # A backlog builds up or drains; a jump is all there from one event to the next.
     at_once = abs(np.diff(lag_s) - rise_s) < abs(rise_s) / 2
     found = np.flatnonzero(at_once & (abs(rise_s) > _SMALLEST_EVENT_STEP_S))
-    for cut in found[np.argsort(-abs(rise_s[found]))][:10].tolist():
+    for cut in map(int, found[np.argsort(-abs(rise_s[found]))][:10]):
         later_s = lag_s[cut + 1 :] if rise_s[cut] > 0 else lag_s[: cut + 1]
         is_steady = np.median(later_s) - later_s.min() < abs(rise_s[cut]) / 4
         if is_steady and (len(later_s) > 2 or abs(rise_s[cut]) > _SETTLED_S):
