@@ -171,6 +171,7 @@ def _connect(
             reason = missing[0].message or "no answer"
             raise CabinlabError(f"{missing[0].label} did not connect in {wait_s:g} s: {reason}")
         if not missing:
+            engine.step()  # the last stream's opening is still in the queue
             return _await_model(engine)
     return None
 

@@ -12,6 +12,7 @@ from ..sessions.breaks import find_breaks
 from ..sessions.errors import CabinlabError
 from ..sessions.live_clock import LiveClock
 from ..sessions.records import ClockOffset, Outage, Samples, StreamOpened, Trouble
+from ..sessions.stamp_units import UNIT_NAMES
 from ..sessions.timing import PLAUSIBLE_LAG_S
 from ..sessions.types import TEXT, StreamInfo
 from .driver import clock_s
@@ -206,6 +207,8 @@ class StreamPort:
         info, rate_hz, lag_s = self.info, self._rate_hz, self._clock.lag_s
         if not self.rows and info.is_signal and not self._expects_data:
             return "has sent nothing yet"
+        if unit := UNIT_NAMES.get(self._clock.units_per_s):
+            return f"its stamps are in {unit}, not seconds, and are converted"
         if info.clock == "lsl" and abs(lag_s) > PLAUSIBLE_LAG_S:
             side = "behind" if lag_s > 0 else "ahead of"
             return f"its stamps are {abs(lag_s):.0f} s {side} the clock"

@@ -19,7 +19,7 @@ from .arrivals import (
     runs_of,
 )
 from .blocks import Column, blocks, take
-from .jumps import UNCONFIRMED
+from .jumps import BY_ARRIVAL, UNCONFIRMED
 
 _LAG_STEP_S = 0.25
 # One or two events out of order were sent late. So many with one lag are a clock that fell back.
@@ -45,7 +45,7 @@ def undo_event_jumps(time_s: Column, arrivals: Arrivals) -> list[Finding]:
     findings = []
     for first, end in runs_of(errors_s != 0):
         worst_s = max(errors_s[first:end], key=abs)
-        text = f"Stamps were up to {worst_s:+.3f} s off; they are placed by their arrival."
+        text = f"Stamps were up to {worst_s:+.3f} s off. They are {BY_ARRIVAL}."
         findings.append(Finding(first_rows[first], end_rows[end - 1], text))
     # A clock that is wrong by less than the latency hides behind it.
     confirmed = is_prompt(lag_s) & (sizes >= _FEWEST_TO_CONFIRM)

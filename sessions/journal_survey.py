@@ -32,6 +32,8 @@ from .video import count_frames
 _ACTIVE_S = 2.0
 # A video's last cluster, and what was not yet synced, die with the recorder.
 _VIDEO_TAIL_S = 1.0
+# Twice what a crash may cost the journal.
+_JOURNAL_TAIL_S = 2.0
 _STAMPS_FOR_RATE = 2000
 _SAME_CLOCK_S = 5.0
 
@@ -127,6 +129,8 @@ class Survey:
                 self._marks[record.id] = record
             case End():
                 self._ended = True
+            case Trouble("", start_s, _, text) if start_s == -math.inf:  # such as a rescue
+                self.remarks.append(text)
             case Predicted() if self._holes:
                 self._predicted_after_hole = True
             case Samples() if _is_table(record):
@@ -167,9 +171,11 @@ class Survey:
             periods = [step_s * info.nominal_rate_hz for step_s in steps_s]
             count = sum(round(each) - 1 for each in periods if 1.5 < each < math.inf)
             if count and not info.is_markers:
-                lost.append(f"about {count} samples of {info.name}")
+                lost.append(f"about {count} sample{'s' * (count > 1)} of {info.name}")
         what = ", ".join([*lost, "and any marks or other samples"]) if lost else "whatever"
         text = f"{hole.size_bytes} bytes of the journal are unreadable. Lost: {what} they held."
+        if hole.end_s == math.inf and not self._ended:
+            text += " They were its end, so the recording may have gone on for longer."
         return Trouble("", hole.start_s, hole.end_s, text)
 
     def _knock_on_doubts(self) -> Iterator[Trouble]:
@@ -237,10 +243,16 @@ class Survey:
             return
         self._frames_on_disk[stream_id] = frames = count_frames(self._folder / file)
         written = int(seen.last.data[0, 0]) + 1
-        if written <= frames:
-            return
         span_s = seen.last.arrival_s - seen.first.arrival_s
         period_s = span_s / max(1, written - 1 - int(seen.first.data[0, 0]))
+        if (beyond_s := (frames - written) * period_s) > _JOURNAL_TAIL_S and not self._ended:
+            text = (
+                f"{file} goes on for {beyond_s:.1f} s after the journal ends, so the journal is "
+                "cut. If a whole copy is elsewhere, put it here and recover again."
+            )
+            self._doubt(stream_id, text)
+        if written <= frames:
+            return
         lost_s = (written - frames - 1) * period_s
         text = f"{file} lacks the last {written - frames} of its {written} frames"
         if self._ended or lost_s > _VIDEO_TAIL_S:

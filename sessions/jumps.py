@@ -24,7 +24,8 @@ from .arrivals import (
 )
 from .blocks import Column, blocks, rows_with_step, take
 
-UNCONFIRMED = "The clock was wrong elsewhere, and these stamps came too late to be confirmed."
+UNCONFIRMED = "These stamps are kept, but may be wrong too: their clock was, at another time."
+BY_ARRIVAL = "placed by their arrival, and so may be late by the link's latency"
 _SMALLEST_STEP_S = 0.01
 _SIZEABLE_S = 1.0
 _KEPT_EXPLANATIONS = 12
@@ -37,6 +38,8 @@ _WRONG_FROM_THE_START, _ODD_FIRST_STAMPS = 1.6, 0.3
 _MOVING_ALL_ROWS, _MOVING_PROMPT_STAMPS = 0.2, 0.8
 # A repair is less likely if it needs a link that is this much slower than elsewhere.
 _SLOWER_S, _SLOWER_FOR_ALL_ROWS = 0.25, 0.45
+# Or one that fell silent at the very jump and never caught up. That is how a restart looks.
+_SLOWER_AT_THE_JUMP = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,7 @@ class Pieces:
     end_rows: np.ndarray
     excess_s: np.ndarray
     least_lag_s: np.ndarray
+    last_lag_s: np.ndarray
     is_foreign: np.ndarray
     period_s: float
     jitter_s: float
@@ -75,14 +79,15 @@ class Pieces:
 def find_pieces(time_s: Column, period_s: float, jitter_s: float, arrivals: Arrivals) -> Pieces:
     odd_s = max(_SMALLEST_STEP_S, 2 * jitter_s)
     cuts = rows_with_step(time_s, lambda step_s: abs(step_s - period_s) > odd_s)
-    first_rows = np.r_[0, cuts]
+    first_rows, end_rows = np.r_[0, cuts], np.r_[cuts, len(time_s)]
     first_s = take(time_s, first_rows)
     least_lag_s = arrivals.least_lags_s(time_s, first_rows)
     return Pieces(
         first_rows,
-        np.r_[cuts, len(time_s)],
+        end_rows,
         np.r_[0, first_s[1:] - take(time_s, cuts - 1) - period_s],
         least_lag_s,
+        arrivals.of_rows(end_rows - 1) - take(time_s, end_rows - 1),
         (first_s < arrivals.at_s[0] - FOREIGN_CLOCK_S) & (least_lag_s > FOREIGN_CLOCK_S),
         period_s,
         jitter_s,
@@ -187,13 +192,23 @@ class _Search:
         if old.error_s and abs(jumped_s) <= self._match_s:
             options.append((0.0, 0.0, False))
         else:
-            options.append((_FURTHER_JUMP if old.error_s else _JUMP, jumped_s, False))
+            cost = _FURTHER_JUMP if old.error_s else _JUMP
+            if self._lasting_silence_s(piece) > _SLOWER_S:
+                cost += _SLOWER_AT_THE_JUMP
+            options.append((cost, jumped_s, False))
             if old.error_s and (jumped_s > 0 or old.is_guess):
                 options.append((_RETURN_WITH_LOSS, 0.0, True))
         return [
             _Explanation(old.cost + cost, error_s, is_guess or (old.is_guess and error_s != 0), old)
             for cost, error_s, is_guess in options
         ]
+
+    def _lasting_silence_s(self, piece: int) -> float:
+        """How much slower the link is for good, if no sample was lost at the step into `piece`."""
+        pieces = self._pieces
+        if pieces.end_rows[piece] - pieces.first_rows[piece] < _SIZEABLE_S / pieces.period_s:
+            return 0.0
+        return pieces.least_lag_s[piece] + pieces.excess_s[piece] - pieces.last_lag_s[piece - 1]
 
     def _judged(self, explanations: list[_Explanation], piece: int) -> list[_Explanation]:
         """The cheapest for each error, with what the piece's arrivals say of it."""

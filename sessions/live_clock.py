@@ -14,6 +14,7 @@ import numpy as np
 
 from .device_time import UNCOUNTED
 from .records import Samples
+from .stamp_units import units_of_pace
 from .timing import FOREIGN_CLOCK_S, PLAUSIBLE_LAG_S
 from .types import StreamInfo
 
@@ -28,11 +29,16 @@ _JUMP_S = 0.5
 _STILL_S, _STILL_FOR_S = 1e-3, 0.25
 # A usual step of so many periods means stamps in ms or µs.
 _WRONG_UNIT_PERIODS = 100
+_CHUNKS_TO_TELL_UNIT = 5
 
 
 class LiveClock:
+    """`units_per_s` is 1000 once a regular stream is seen to be stamped in ms, and so on."""
+
     def __init__(self, info: StreamInfo) -> None:
         self.offset_s = 0.0
+        self.units_per_s = 1.0
+        self._seen_units: deque[float | None] = deque(maxlen=_CHUNKS_TO_TELL_UNIT)
         self._info = info
         self._noted: Samples | None = None
         self._lags_s: deque[float] = deque(maxlen=3 if info.is_regular else 1)
@@ -51,15 +57,26 @@ class LiveClock:
     def note(self, samples: Samples) -> None:
         if samples is self._noted:
             return
-        self._noted, stamp_s = samples, float(samples.source_time_s[-1])
+        if self._noted and self._info.is_regular and self._info.clock != "device":
+            self._note_unit(self._noted, samples)
+        self._noted, stamp_s = samples, float(samples.source_time_s[-1]) / self.units_per_s
         if math.isfinite(stamp_s):
             self._lags_s.append(samples.arrival_s - stamp_s)
             self._estimate.add(stamp_s, samples.arrival_s, self.offset_s)
 
+    def _note_unit(self, before: Samples, samples: Samples) -> None:
+        step = float(samples.source_time_s[-1]) - float(before.source_time_s[-1])
+        units = units_of_pace(step * self._info.nominal_rate_hz / len(samples.source_time_s))
+        self._seen_units.append(units)
+        is_sure = self._seen_units.count(units) == _CHUNKS_TO_TELL_UNIT
+        if units and is_sure and units != self.units_per_s:
+            self.units_per_s, self._estimate = units, _Stamps(self._info)
+            self._lags_s.clear()
+
     def times_s(self, samples: Samples) -> np.ndarray:
         """The chunk's times on the recorder's clock."""
         self.note(samples)
-        time_s = samples.source_time_s + self._estimate.shift_s(self.offset_s)
+        time_s = samples.source_time_s / self.units_per_s + self._estimate.shift_s(self.offset_s)
         if self._info.is_regular and len(time_s) > 1 and self.by_arrival:
             period_s, steps_s = 1 / self._info.nominal_rate_hz, np.diff(time_s)
             if not steps_s.any() or steps_s.min() > _WRONG_UNIT_PERIODS * period_s:

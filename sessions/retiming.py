@@ -29,6 +29,7 @@ from .stream_times import GAP_PREFIX, session_timing, stream_events
 from .timing import TIMING_VERSION, Timing
 from .types import SYSTEM_SOURCE, VIDEO, Event
 
+RUN_RETIME = "Run `cabinlab retime`."
 # Smaller differences are those of rounding.
 _SAME_S = 1e-6
 _EXACT_S = 0.002
@@ -91,9 +92,13 @@ def retiming_lines(session: str | os.PathLike[str], changes: list[Retimed]) -> l
         lines += [f"  {note}" for note in each.notes]
     moved_ids = {each.stream_id for each in changes if each.moved_samples}
     with open_session(session) as opened:
-        layers = (read_layer(opened.path, name) for name in list_layers(opened.path))
-        if moved_ids and (staying := sum(x.frame is None for each in layers for x in each)):
-            lines.append(f"Labels with no frame keep their times: look again at {staying:,}.")
+        for name in list_layers(opened.path) if moved_ids else ():
+            if staying := [x for x in read_layer(opened.path, name) if x.frame is None]:
+                lines.append(
+                    f"Layer '{name}': labels with no frame keep their times. Look at them again: "
+                    f"{len(staying):,} in all, from '{staying[0].label}' at "
+                    f"{staying[0].onset_s:.1f} s."
+                )
         cameras = {key for key, each in opened.streams.items() if each.info.type == VIDEO}
         if opened.derived_paths and moved_ids & cameras:
             lines.append("A video moved. Track its face again, with `cabinlab face`.")
@@ -124,7 +129,7 @@ def _recorded_advice(session: Session, stream: Stream) -> str:
         fault = "did not note its doubtful stamps"
     else:
         return ""
-    return f"An earlier Cabinlab timed {stream.id}, and {fault}. Run `cabinlab retime`."
+    return f"An earlier Cabinlab timed {stream.id}, and {fault}. {RUN_RETIME}"
 
 
 def _imported_advice(stream: Stream) -> str:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrivals import PLAUSIBLE_LAG_S, Arrivals, Finding
+from .arrivals import FOREIGN_CLOCK_S, Arrivals, Finding
 from .blocks import Column, blocks, change, shift
 from .breaks import find_breaks, is_as_declared
 from .bunches import spread_bunches
 from .device_time import place_counter
 from .event_jumps import undo_event_jumps
 from .jitter import usual_shortfall_s
-from .jumps import find_pieces, undo_jumps
+from .jumps import BY_ARRIVAL, find_pieces, undo_jumps
 from .lag_doubts import (
     drift_doubts,
     event_doubts,
@@ -21,7 +21,7 @@ from .lag_doubts import (
     stuck_doubts,
 )
 from .offsets import add_offsets
-from .stamp_units import UNIT_NAMES, units_per_s
+from .stamp_units import convert_stretches, converted_text, units_per_s
 from .types import StreamInfo
 
 
@@ -29,6 +29,7 @@ def repair_stamps(
     info: StreamInfo, time_s: Column, offsets_s: np.ndarray, arrivals: Arrivals
 ) -> list[Finding]:
     """Change stamps into times, in place. Gives what was repaired, and what is in doubt."""
+    findings = convert_stretches(time_s, offsets_s, arrivals)
     units = units_per_s(time_s, offsets_s, arrivals)
     if units is None:
         _place_by_arrival(info, time_s, arrivals)
@@ -36,9 +37,9 @@ def repair_stamps(
         return [Finding(0, len(time_s), text)]
     if units != 1:
         change(time_s, 0, len(time_s), lambda stamps: stamps / units)
-    findings = add_offsets(time_s, offsets_s, arrivals)
+    findings += add_offsets(time_s, offsets_s, arrivals)
     if units != 1:
-        findings.append(Finding(0, len(time_s), _anchor(time_s, arrivals, UNIT_NAMES[units])))
+        findings.append(Finding(0, len(time_s), _anchor(time_s, arrivals, units)))
     drift_s, overtook = steady_drift_s(time_s, arrivals)
     if drift_s < 0 and overtook:
         place_counter(time_s, arrivals.end_rows, arrivals.at_s, counted=True)
@@ -47,13 +48,13 @@ def repair_stamps(
     return findings + _undo_jumps(info, time_s, arrivals) + drift_doubts(drift_s, len(time_s))
 
 
-def _anchor(time_s: Column, arrivals: Arrivals, unit: str) -> str:
+def _anchor(time_s: Column, arrivals: Arrivals, units: float) -> str:
     """Stamps in another unit mostly count from another zero too."""
-    lag_s = float(arrivals.lags_s(time_s).min())
-    if 0 <= lag_s < PLAUSIBLE_LAG_S:
-        return f"The stamps are in {unit}, not seconds; they are converted."
-    shift(time_s, 0, len(time_s), lag_s)
-    return f"The stamps are in {unit}, not seconds; they are converted and placed by their arrival."
+    lags_s = arrivals.lags_s(time_s)
+    if abs(np.median(lags_s)) < FOREIGN_CLOCK_S:
+        return converted_text(units)
+    shift(time_s, 0, len(time_s), float(lags_s.min()))
+    return f"{converted_text(units)} They are {BY_ARRIVAL}."
 
 
 def _place_by_arrival(info: StreamInfo, time_s: Column, arrivals: Arrivals) -> None:

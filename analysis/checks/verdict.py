@@ -132,7 +132,8 @@ def _timing(
         ]
         where = f"from {start_s:.1f} s"
         if len(gaps_s) > 1:
-            where = f"in {len(gaps_s):,} gaps; the longest is {end_s - start_s:.1f} s, {where}"
+            longest = f"{end_s - start_s:.{1 if end_s - start_s >= 1 else 3}f} s"
+            where = f"in {len(gaps_s):,} gaps; the longest is {longest}, {where}"
         yield Reason(
             REPEAT if share > MISSING_TO_REPEAT and not stream.is_face else DOUBT,
             f"{stream.id} lacks {stream.missing_s:.1f} s ({100 * share:.1f} %) {where}."

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..terminal import Commands, print_table, printable
+from ..terminal import Commands, print_table, printable, warn
 
 if TYPE_CHECKING:
     from ...sessions import Note, Session
@@ -67,9 +67,12 @@ def _notes(notes: Iterable[Note]) -> list[dict[str, Any]]:
 def _info(arguments: argparse.Namespace) -> None:
     from ...sessions import open_session
     from ...sessions.notes import summary
+    from ...sessions.retiming import timing_advice
 
     with open_session(arguments.session) as session:
         facts, notes = _facts(session), summary(session.notes)
+        for line in (*timing_advice(session), *session.problems):
+            warn(printable(line))
     if arguments.json:
         print(json.dumps(facts, indent=2))
         return

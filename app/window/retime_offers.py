@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ...sessions.layout import RECORDING
 from ...sessions.progress import Progress
-from ...sessions.retiming import can_be_retimed, retime, retiming_lines, timing_advice
+from ...sessions.retiming import RUN_RETIME, can_be_retimed, retime, retiming_lines, timing_advice
 from ...sessions.session import open_session
 from ...widgets.jobs import Job
 from ...widgets.notices import Notices
@@ -37,7 +37,8 @@ class RetimeOffers:
 
     def _offer(self, session: Path, lines: list[str], is_recorded: bool) -> None:
         if lines and session == self._session:
-            text = "\n".join([f"{session.name}:", *lines[:_LINES_SHOWN]])
+            shown = (line.removesuffix(RUN_RETIME).strip() for line in lines[:_LINES_SHOWN])
+            text = "\n".join([f"{session.name}:", *shown])
             actions = {"Retime": lambda: self._run(session)} if is_recorded else {}
             self._notices.post(_TOPIC, text, "warning", actions)
 

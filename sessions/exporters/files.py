@@ -14,6 +14,7 @@ from ..errors import CabinlabError
 from ..finding import find_sessions
 from ..layout import RECORDING, new_stream_id
 from ..progress import Progress, no_progress
+from ..retiming import timing_advice
 from ..scratch import scratch_folder
 from ..session import open_session
 from ..tracks import missing_videos
@@ -90,7 +91,7 @@ def export_session(
             if sessions != [source]:
                 content.destination /= target.name
             writer(content, target)
-            content.warnings += missing_videos(opened)
+            content.warnings += missing_videos(opened) + timing_advice(opened) + opened.problems
             if content.sharing:
                 content.sharing.tell_of_texts()
         prefix = f"{path.name}: " if len(sessions) > 1 else ""

@@ -56,3 +56,8 @@ def test_a_clock_that_jumps_and_returns_is_followed(jump_s):
 @pytest.mark.parametrize("stamps_s", [TRUE_S * 1e3, TRUE_S * 1e6, TRUE_S * 0 + 1000])
 def test_stamps_that_are_no_seconds_give_way_to_arrivals(stamps_s):
     assert errors_s(stamps_s, 0.01)[10:].max() < 0.011
+
+
+@pytest.mark.parametrize("units", [1e3, 1e6])
+def test_latency_does_not_move_true_stamps_in_another_unit(units):
+    assert errors_s(TRUE_S * units, LATENCIES_S["a step"])[10:].max() < 1e-6

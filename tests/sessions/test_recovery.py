@@ -258,3 +258,23 @@ def test_random_damage_costs_only_the_records_that_it_hits(tmp_path, seed):
             assert record.label in labels
         elif isinstance(record, Samples):
             assert set(record.data[:, 0]) <= (labels if record.stream_id == "Cues" else set(stored))
+
+
+def test_a_journal_that_is_shorter_than_its_video_is_kept_as_a_cut_copy(tmp_path):
+    recorder = Recorder(tmp_path / "live", BEGIN)
+    recorder.add(StreamOpened("Cam", CAMERA))
+    for number in range(300):
+        recorder.add_frame("Cam", 100 + number / 30, np.zeros((48, 64, 3), "uint8"))
+        wait_for(lambda sent=number + 1: recorder.rows_written.get("Cam", 0) > sent - 30)
+    wait_for(lambda: recorder.rows_written.get("Cam") == 300)
+    journal = (tmp_path / "live" / LOG).read_bytes()
+    recorder.finish(End(110, "stopped"))
+    folder = crashed(tmp_path / "s", journal[: len(journal) // 2])
+    shutil.copytree(tmp_path / "live/video", folder / "video")
+    (problem,) = recover_session(folder).problems
+    assert "so the journal is cut" in problem and (folder / LOG).exists()
+
+    (folder / LOG).write_bytes(journal)
+    assert recover_session(folder).problems == ()
+    with open_session(folder) as session:
+        assert len(session.streams["Cam"]) == 300

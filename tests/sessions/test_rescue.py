@@ -146,11 +146,12 @@ def test_the_whole_recording_is_rescued(study, monkeypatch, accident, at_stop):
 
 
 @posix_only
-def test_what_stays_in_a_renamed_folder_says_where_the_rest_is(study):
+def test_what_stays_in_a_renamed_folder_says_where_the_rest_is(study, caplog):
     drive = Drive(study / "s")
     other = study.rename(study.with_name("other"))
     drive.finish()
     recover(other / "s")
+    assert f"went on in {drive.recorder.folder}" in caplog.text
     assert any(str(drive.recorder.folder) in note.text for note in notes(other / "s"))
 
 

@@ -65,7 +65,8 @@ def test_the_command_says_how_far_each_stream_moved_and_changes_no_stored_file(o
     code, out, _ = cli("retime", old)
     assert code == 0 and {path: path.read_bytes() for path in before} == before
     assert "EEG: moved by up to 1.5000 s; 3,000 samples by over 2 ms." in out
-    assert "Labels with no frame keep their times: look again at 1." in out
+    assert "Layer 'first': labels with no frame keep their times." in out
+    assert "1 in all, from 'blink' at 50.0 s" in out
     assert eeg_times_s(old) == pytest.approx(EEG_S, abs=1e-6)
 
 
@@ -147,3 +148,13 @@ def test_a_stored_session_with_true_times_keeps_them(tmp_path):
             assert after.layers() and all(
                 after.labels(name) == before.labels(name) for name in after.layers()
             )
+
+
+def test_info_and_exports_warn_until_the_session_is_retimed(old, cli, tmp_path):
+    def warned():
+        exported = cli("export", old, tmp_path / "out.xdf", "--format", "xdf", "--force")
+        return ["1.500 s off" in out + err for _, out, err in (exported, cli("info", old))]
+
+    assert warned() == [True, True]
+    retime(old)
+    assert warned() == [False, False]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from cabinlab.sessions.stamp_units import converted_text
 from cabinlab.sessions.timing import correct_times
 from tests.helpers import stream_info
 from tests.sessions.scenarios import EXACT_S, FAULTS, NOTED_S, outcome, scenario
@@ -82,3 +83,36 @@ def test_a_marker_clock_that_jumps_is_undone_and_noted(jump_s):
     assert worst_ms(timing, true_s) < 3
     (note,) = timing.notes
     assert (note.start_s, note.end_s) == pytest.approx(true_s[[30, -1]], abs=0.01)
+
+
+@pytest.mark.parametrize("silent_s", [0.5, 3.3, 40])
+@pytest.mark.parametrize("at_s", [9, 45])
+@pytest.mark.parametrize("clock", ["unix", "zero", "zero before too", "ms"])
+def test_a_sender_that_restarts_on_another_clock_keeps_its_hole(clock, at_s, silent_s):
+    true_s = true_times(60)
+    after = slice(100 * at_s, None)
+    true_s[after] += silent_s
+    stamps_s = true_s - START_S * (clock == "zero before too")
+    others = {"unix": true_s + 1.8e9, "ms": true_s * 1000}
+    stamps_s[after] = others.get(clock, true_s - true_s[after][0])[after]
+    timing = correct_times(LSL, stamps_s, NO_OFFSETS, arrivals_of(true_s, 2))
+    assert worst_ms(timing, true_s) < 2.1 and timing.notes
+    assert timing.gaps_s - START_S == pytest.approx(np.array([[at_s, at_s + silent_s]]), abs=0.003)
+
+
+@pytest.mark.parametrize("converted", [slice(9, None), slice(9), slice(16, None)])
+def test_markers_that_change_their_unit_midway_keep_their_times(converted):
+    true_s = START_S + np.arange(22.0)
+    stamps_s = true_s.copy()
+    stamps_s[converted] *= 1000
+    timing = correct_times(MARKERS, stamps_s, NO_OFFSETS, arrivals_of(true_s, 1, 0.5))
+    assert worst_ms(timing, true_s) < 0.01
+    assert [note.text for note in timing.notes] == [converted_text(1e3)]
+
+
+@pytest.mark.parametrize("jump_s", [0, 5])
+def test_true_stamps_in_ms_stand_despite_latency_and_a_later_jump(jump_s):
+    true_s = START_S + np.arange(22.0)
+    stamps_ms = 1000 * (true_s + jump_s * (true_s >= START_S + 14))
+    timing = correct_times(MARKERS, stamps_ms, NO_OFFSETS, arrivals_of(true_s, 1, 3.0))
+    assert timing.time_s[:14] == pytest.approx(true_s[:14], abs=1e-5)
