@@ -18,6 +18,7 @@ _STRAIGHT_S = 600.0
 _LEAST_BAND_S = 0.001
 _STEEPEST_DRIFT = 1e-3
 _TRIED_POINTS = 40
+_MOST = 2 / 3
 # The sender's library hands out its last measurement, which may be from before a restart.
 _STALE_S = 10.0
 _SCATTER_TO_DOUBT_S = 0.005
@@ -106,6 +107,8 @@ def _without_outliers(at_s: np.ndarray, offset_s: np.ndarray) -> tuple[np.ndarra
     for rows in equal_parts(0, len(at_s), int(parts)):
         x, y = at_s[rows] - at_s[rows.start], offset_s[rows] - offset_s[rows.start]
         agree = _agreeing(x, y, band_s)
+        if agree.mean() < _MOST:  # then congestion has widened the band too
+            agree = _agreeing(x, y, _LEAST_BAND_S / 2)
         if agree.sum() >= 3 and np.ptp(x[agree]) > 0:
             line_s = np.polyval(np.polyfit(x[agree], y[agree], 1), x)
             kept_s[rows] += np.where(abs(y - line_s) > band_s, line_s - y, 0.0)

@@ -19,7 +19,7 @@ from tests.sessions.test_timing import (
 )
 
 LSL = stream_info(clock="lsl")
-SEEDS = [*range(200), 2201, 5810]
+SEEDS = [*range(200), 2201, 5810, 7965]
 
 
 def test_seeded_faults_are_mended_or_noted_and_exact_stamps_stand():
