@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from dataclasses import replace
 from pathlib import Path
 
 from ...devices.rig import Rig, load_rig
@@ -18,8 +19,9 @@ def is_unsaved(rig: Rig, file: Path | None, *, with_pad: bool = True) -> bool:
     if not (own_pad or _has_own_devices(rig)):
         return False
     with contextlib.suppress(CabinlabError):
-        if file and (saved := load_rig(file)).devices == rig.devices:
-            return with_pad and saved != rig
+        saved = load_rig(file) if file else None
+        if saved and all(device in saved.devices for device in rig.devices):
+            return with_pad and replace(saved, devices=rig.devices) != rig
     return True
 
 
