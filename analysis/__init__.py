@@ -9,22 +9,23 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .agreement import agree
-    from .calibration import calibrate
-    from .cards import list_models
+    from .agreement.annotators import agree
     from .checks.blinks import BlinkTest, measure_delays
     from .checks.verdict import Verdict, check_session
-    from .comparison import compare
-    from .contract import Method, Output, Tracker
-    from .evaluations import Evaluation, load_evaluation
+    from .evaluation.comparison import compare
+    from .evaluation.loading import load_evaluation
+    from .evaluation.outcome import Evaluation
+    from .evaluation.train_and_evaluate import evaluate, train
     from .face.offline import track_face
-    from .model import Model, load_model
-    from .needs import Input, Needs
-    from .offline import predict
+    from .framework.contract import Method, Output, Tracker
+    from .framework.needs import Input, Needs
+    from .framework.settings import setting
+    from .framework.training import Training
+    from .models.calibration import calibrate
+    from .models.cards import list_models
+    from .models.model import Model, load_model
+    from .models.offline import predict
     from .reporting.make import Report, report
-    from .settings import setting
-    from .study import evaluate, train
-    from .tracks import Training
 
 __all__ = [
     "BlinkTest",
@@ -55,22 +56,23 @@ __all__ = [
 ]
 
 _MODULES = {
-    "agreement": ("agree",),
-    "calibration": ("calibrate",),
-    "cards": ("list_models",),
+    "agreement.annotators": ("agree",),
     "checks.blinks": ("BlinkTest", "measure_delays"),
     "checks.verdict": ("Verdict", "check_session"),
-    "comparison": ("compare",),
-    "contract": ("Method", "Output", "Tracker"),
-    "evaluations": ("Evaluation", "load_evaluation"),
+    "evaluation.comparison": ("compare",),
+    "evaluation.loading": ("load_evaluation",),
+    "evaluation.outcome": ("Evaluation",),
+    "evaluation.train_and_evaluate": ("evaluate", "train"),
     "face.offline": ("track_face",),
-    "model": ("Model", "load_model"),
-    "needs": ("Input", "Needs"),
-    "offline": ("predict",),
+    "framework.contract": ("Method", "Output", "Tracker"),
+    "framework.needs": ("Input", "Needs"),
+    "framework.settings": ("setting",),
+    "framework.training": ("Training",),
+    "models.calibration": ("calibrate",),
+    "models.cards": ("list_models",),
+    "models.model": ("Model", "load_model"),
+    "models.offline": ("predict",),
     "reporting.make": ("Report", "report"),
-    "settings": ("setting",),
-    "study": ("evaluate", "train"),
-    "tracks": ("Training",),
 }
 
 

@@ -18,7 +18,7 @@ from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn, TextIO
 
-from ..sessions.errors import CabinlabError, describe
+from ..sessions.base.errors import CabinlabError, describe
 from . import commands
 
 

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ..sessions.progress import Progress
+from ..sessions.base.progress import Progress
 
 # What `ArgumentParser.add_subparsers` returns; argparse gives it no public name.
 Commands = Any

@@ -22,11 +22,11 @@ from cabinlab.app.terminal import print_table
 from cabinlab.devices.emulators import amplifiers, cortex
 from cabinlab.devices.emulators.audit import audit
 from cabinlab.devices.emulators.bench import running_emulators
-from cabinlab.devices.emulators.emulator import Emulator, Flow, Track
+from cabinlab.devices.emulators.emulator import Emulator, ExpectedStream, Flow
 from cabinlab.devices.emulators.jins import JinsMemeEmulator
-from cabinlab.devices.rig import Rig, save_rig
+from cabinlab.devices.runtime.rig import Rig, save_rig
 from cabinlab.sessions import open_session
-from cabinlab.sessions.session import Session, Stream
+from cabinlab.sessions.storage.session import Session, Stream
 
 # Samples measured this near to Start or Stop may have been on their way just then.
 EDGE_S = 0.5
@@ -59,7 +59,7 @@ def make_trouble(emulator: Emulator, start_s: float, step_s: float, done: thread
 
 
 def account(
-    stream: Stream, flow: Flow, track: Track, zero_s: float, duration_s: float
+    stream: Stream, flow: Flow, track: ExpectedStream, zero_s: float, duration_s: float
 ) -> tuple[list[object], bool, np.ndarray]:
     """`zero_s` is the emulator's time 0 on the session's axis."""
     found = audit(flow, track, stream.info, stream.data[:])

@@ -69,7 +69,7 @@ def record(clip: Path, began: Any) -> tuple[Path, list[float]]:
     from PySide6.QtWidgets import QApplication
 
     from cabinlab.app.window.main_window import MainWindow
-    from cabinlab.devices.rig import DeviceConfig, Rig
+    from cabinlab.devices.runtime.rig import DeviceConfig, Rig
 
     _app = QApplication([])
     window = MainWindow()

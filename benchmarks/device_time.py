@@ -5,7 +5,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from tests.sessions.test_timing import over_radio, place, spread_ms
+from tests.sessions.clock.test_timing import over_radio, place, spread_ms
 
 SEEDS = range(10)
 CASES = [

@@ -18,10 +18,10 @@ import psutil
 
 from cabinlab.analysis.face.offline import face_streams, track_face
 from cabinlab.analysis.face.streams import EMBEDDING, LANDMARKS
-from cabinlab.analysis.pretrained import network_files, store_folder
+from cabinlab.analysis.networks.pretrained import network_files, store_folder
 from cabinlab.app.engine.core import Engine
 from cabinlab.devices.driver import clock_s
-from cabinlab.devices.rig import DeviceConfig, Rig
+from cabinlab.devices.runtime.rig import DeviceConfig, Rig
 from cabinlab.sessions import open_session
 
 

@@ -14,11 +14,11 @@ from pathlib import Path
 import numpy as np
 
 from cabinlab.analysis import Model, train
-from cabinlab.analysis.live import LiveModel
+from cabinlab.analysis.models.live import LiveModel
 from cabinlab.sessions import Event, StreamInfo
-from cabinlab.sessions.records import Mark, Predicted
-from cabinlab.sessions.store import SessionWriter
-from cabinlab.sessions.timing import fit_times
+from cabinlab.sessions.base.records import Mark, Predicted
+from cabinlab.sessions.clock.timing import fit_times
+from cabinlab.sessions.storage.store import SessionWriter
 
 RATE_HZ, DURATION_S, CHUNK_ROWS = 1000.0, 120, 25
 CHANNELS = (

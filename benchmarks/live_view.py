@@ -13,10 +13,10 @@ import numpy as np
 import pyqtgraph
 from PySide6.QtWidgets import QApplication, QWidget
 
-from cabinlab.sessions.records import Samples, StreamOpened
-from cabinlab.sessions.types import StreamInfo
-from cabinlab.widgets.models.live_rig import LiveRig
-from cabinlab.widgets.record.traces import TraceView
+from cabinlab.sessions.base.records import Samples, StreamOpened
+from cabinlab.sessions.base.types import StreamInfo
+from cabinlab.widgets.models.record.live_rig import LiveRig
+from cabinlab.widgets.record.traces import LiveTraceView
 
 CHANNELS, RATE_HZ, SHOWN, NEW, FRAMES = 64, 1000, 10_000, 25, 100
 DATA = np.random.default_rng(0).normal(0, 12, (SHOWN + NEW * FRAMES, CHANNELS)).astype("float32")
@@ -68,7 +68,7 @@ def cabinlab_ms() -> float:
     ]
     live = LiveRig(SimpleNamespace(receive=lambda: waiting))
     live.update(TIME_S[SHOWN])
-    view = TraceView(live)
+    view = LiveTraceView(live)
 
     def take_in(end: int) -> None:
         rows = slice(end, end + NEW)

@@ -108,7 +108,7 @@ def record(arguments: argparse.Namespace, name: str, scratch: Path) -> None:
     from PySide6.QtWidgets import QApplication
 
     from cabinlab.app.window.main_window import MainWindow
-    from cabinlab.devices.rig import DeviceConfig, Rig
+    from cabinlab.devices.runtime.rig import DeviceConfig, Rig
 
     _app = QApplication([])
     window = MainWindow()

@@ -15,12 +15,12 @@ import numpy as np
 from face import write_stand_in
 
 from cabinlab.analysis import train
-from cabinlab.analysis.pretrained import network_files, store_folder
+from cabinlab.analysis.networks.pretrained import network_files, store_folder
 from cabinlab.app.engine.core import Engine
 from cabinlab.devices.driver import clock_s
-from cabinlab.devices.rig import DeviceConfig, Rig
+from cabinlab.devices.runtime.rig import DeviceConfig, Rig
 from cabinlab.sessions import open_session
-from cabinlab.sessions.records import Message
+from cabinlab.sessions.base.records import Message
 
 TRAINING_S = 45.0
 # Artifact removal calibrates for 10 s, and the first sequence fills.

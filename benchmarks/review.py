@@ -54,8 +54,8 @@ def write_video(path: Path) -> None:
 
 def write_session(folder: Path) -> None:
     from cabinlab.sessions import StreamInfo
-    from cabinlab.sessions.store import SessionWriter
-    from cabinlab.sessions.timing import Timing
+    from cabinlab.sessions.clock.timing import Timing
+    from cabinlab.sessions.storage.store import SessionWriter
 
     folder.mkdir(parents=True)
     write_video(folder / "video" / "Road.mkv")
@@ -92,8 +92,8 @@ def write_session(folder: Path) -> None:
 
 
 def write_labels(folder: Path) -> None:
-    from cabinlab.sessions.labels import Label
-    from cabinlab.sessions.layers import write_layer
+    from cabinlab.sessions.labelling.labels import Label
+    from cabinlab.sessions.storage.layers import write_layer
 
     names = ("hazardous", "non-hazardous", "low attention", "high attention", "response")
     random = np.random.default_rng(0)
@@ -126,9 +126,9 @@ class Bench:
     def __init__(self) -> None:
         from PySide6.QtWidgets import QApplication
 
-        from cabinlab.widgets.models.review_settings import ReviewSettings
+        from cabinlab.widgets.common.theme import apply_theme
+        from cabinlab.widgets.models.review.settings import ReviewSettings
         from cabinlab.widgets.review.workspace import ReviewWorkspace
-        from cabinlab.widgets.theme import apply_theme
 
         self.app = QApplication([])
         apply_theme(self.app, "dark")

@@ -18,9 +18,9 @@ import numpy as np
 import psutil
 
 from cabinlab.devices.simulated.body import EEG_SITES
-from cabinlab.sessions.recorder import Recorder
-from cabinlab.sessions.records import Begin, End, Mark, Samples, StreamOpened
-from cabinlab.sessions.types import StreamInfo
+from cabinlab.sessions.base.records import Begin, End, Mark, Samples, StreamOpened
+from cabinlab.sessions.base.types import StreamInfo
+from cabinlab.sessions.recording.recorder import Recorder
 
 RATE_HZ, CHUNK = 256, 32
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from tests.sessions.scenarios import EXACT_S, NOTED_S, outcome, scenario
+from tests.sessions.clock.scenarios import EXACT_S, NOTED_S, outcome, scenario
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

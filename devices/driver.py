@@ -15,8 +15,8 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from ..sessions.errors import CabinlabError
-from ..sessions.types import StreamInfo
+from ..sessions.base.errors import CabinlabError
+from ..sessions.base.types import StreamInfo
 
 
 def clock_s() -> float:

@@ -1,16 +1,16 @@
 """Sessions on disk. The names in `__all__` are public; submodules are not."""
 
-from .errors import CabinlabError
-from .exporters import export_session
-from .importers import import_file, import_labels, join_files
-from .labels import Label
-from .notes import Note
-from .predictions import Result
-from .protocol_log import read_protocol_runs
-from .recovery import recover
-from .retiming import Retimed, retime
-from .session import Session, Stream, open_session
-from .types import Event, StreamInfo
+from .base.errors import CabinlabError
+from .base.notes import Note
+from .base.predictions import Result
+from .base.types import Event, StreamInfo
+from .exchange.exporters import export_session
+from .exchange.importers import import_file, import_labels, join_files
+from .labelling.labels import Label
+from .recording.protocol_log import read_protocol_runs
+from .recording.recovery import recover
+from .storage.retiming import Retimed, retime
+from .storage.session import Session, Stream, open_session
 
 __all__ = [
     "CabinlabError",

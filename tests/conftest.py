@@ -23,7 +23,7 @@ def cabinlab_home(tmp_path_factory, monkeypatch):
 @pytest.fixture(autouse=True)
 def crashed_jobs():
     """A job shows even a bug as a message in the window, where a test may never look."""
-    crashes, logger = [], logging.getLogger("cabinlab.widgets.jobs")
+    crashes, logger = [], logging.getLogger("cabinlab.widgets.common.jobs")
     handler = logging.Handler()
     handler.emit = lambda record: crashes.append(handler.format(record))
     logger.addHandler(handler)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from cabinlab.analysis.face.streams import VIDEO_DETAIL, state_info
-from cabinlab.analysis.pretrained import is_installed
+from cabinlab.analysis.networks.pretrained import is_installed
 from cabinlab.sessions import Event
 from tests.helpers import stream_info, write_session
 from tests.numbered_video import camera

@@ -5,8 +5,8 @@ import time
 import numpy as np
 
 from cabinlab.sessions import StreamInfo
-from cabinlab.sessions.store import SessionWriter
-from cabinlab.sessions.timing import fit_times
+from cabinlab.sessions.clock.timing import fit_times
+from cabinlab.sessions.storage.store import SessionWriter
 
 
 def wait_for(condition, timeout_s=30):

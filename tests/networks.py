@@ -7,7 +7,7 @@ import threading
 import zipfile
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from cabinlab.analysis.pretrained import NETWORKS, Network, NetworkFile
+from cabinlab.analysis.networks.pretrained import NETWORKS, Network, NetworkFile
 
 CONTENT = bytes(range(256)) * 4000
 

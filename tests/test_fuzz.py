@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from cabinlab.app.protocol.file import load_protocol
-from cabinlab.devices.rig import load_rig
+from cabinlab.devices.runtime.rig import load_rig
 from cabinlab.sessions import (
     CabinlabError,
     Event,
@@ -24,13 +24,13 @@ from cabinlab.sessions import (
     open_session,
     recover,
 )
-from cabinlab.sessions.importers.label_files import read_labels
-from cabinlab.sessions.importers.mapping import load_mapping
-from cabinlab.sessions.journal import frame
-from cabinlab.sessions.layers import write_layer
-from cabinlab.sessions.layout import JOURNAL_LOG
-from cabinlab.sessions.records import Begin, ClockOffset, Mark, Samples, StreamOpened
-from cabinlab.sessions.schemes import read_scheme
+from cabinlab.sessions.base.records import Begin, ClockOffset, Mark, Samples, StreamOpened
+from cabinlab.sessions.exchange.importers.label_files import read_labels
+from cabinlab.sessions.exchange.importers.mapping import load_mapping
+from cabinlab.sessions.files.layout import JOURNAL_LOG
+from cabinlab.sessions.labelling.schemes import read_scheme
+from cabinlab.sessions.recording.journal import frame
+from cabinlab.sessions.storage.layers import write_layer
 from tests.helpers import stream_info, write_session
 
 ROOT = Path(__file__).parents[1]

@@ -11,11 +11,11 @@ import pytest
 
 from cabinlab.analysis import load_evaluation, predict
 from cabinlab.app.protocol.file import load_protocol
-from cabinlab.devices.rig import MarkerKey, load_rig
+from cabinlab.devices.runtime.rig import MarkerKey, load_rig
 from cabinlab.sessions import Label, open_session, read_protocol_runs, recover
-from cabinlab.sessions.importers.mapping import load_mapping
-from cabinlab.sessions.schemes import read_scheme
-from cabinlab.sessions.video_reader import VideoReader
+from cabinlab.sessions.exchange.importers.mapping import load_mapping
+from cabinlab.sessions.labelling.schemes import read_scheme
+from cabinlab.sessions.video.frame_reader import VideoReader
 
 
 @pytest.fixture

@@ -25,7 +25,7 @@ _LONGEST_STEP_S = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class BlinkSource:
     """`data` is samples × features. A change under `least_change` is rounding."""
 
     time_s: np.ndarray
@@ -52,15 +52,15 @@ class Source:
         return epoch - np.median(epoch, axis=0)
 
 
-def smoothed(time_s: np.ndarray, data: np.ndarray) -> Source:
+def smoothed(time_s: np.ndarray, data: np.ndarray) -> BlinkSource:
     """Without hum and muscle noise. The kernel is symmetric, so nothing moves in time."""
     from scipy.ndimage import gaussian_filter1d
 
     width = _SMOOTHING_S / float(np.median(np.diff(time_s)))
-    return Source(time_s, gaussian_filter1d(data.astype(float), width, axis=0, mode="nearest"))
+    return BlinkSource(time_s, gaussian_filter1d(data.astype(float), width, axis=0, mode="nearest"))
 
 
-def find_blinks(source: Source) -> tuple[np.ndarray, float]:
+def find_blinks(source: BlinkSource) -> tuple[np.ndarray, float]:
     """The peaks in the clearest channel, either way up, and their height over its noise."""
     from scipy.ndimage import median_filter
     from scipy.signal import find_peaks
@@ -86,7 +86,7 @@ def find_blinks(source: Source) -> tuple[np.ndarray, float]:
     return best
 
 
-def blink_shapes(source: Source, blinks_s: np.ndarray) -> np.ndarray | None:
+def blink_shapes(source: BlinkSource, blinks_s: np.ndarray) -> np.ndarray | None:
     """Each blink as the source shows it, upright, at LAGS_S; None if it shows none."""
     halves = blinks_s[::2], blinks_s[1::2]
     sums = [_sums(source, half) for half in halves]
@@ -104,7 +104,7 @@ def blink_shapes(source: Source, blinks_s: np.ndarray) -> np.ndarray | None:
     return _shapes(source, weights, blinks_s)
 
 
-def _sums(source: Source, blinks_s: np.ndarray) -> np.ndarray:
+def _sums(source: BlinkSource, blinks_s: np.ndarray) -> np.ndarray:
     sums = np.zeros((2, len(_SEARCH_LAGS_S), source.data.shape[1]))
     for blink_s in blinks_s.tolist():
         sums[0] += (epoch := source.around(blink_s))
@@ -122,7 +122,7 @@ def _weights(sums: np.ndarray, count: int, least_change: float) -> tuple[np.ndar
     return np.where(chosen, mean[row] / variance, 0), float(_SEARCH_LAGS_S[row])
 
 
-def _shapes(source: Source, weights: np.ndarray, blinks_s: np.ndarray) -> np.ndarray:
+def _shapes(source: BlinkSource, weights: np.ndarray, blinks_s: np.ndarray) -> np.ndarray:
     used = np.flatnonzero(weights)
     trace = source.data[:, used] @ weights[used]
     shapes = np.interp(np.add.outer(blinks_s, LAGS_S), source.time_s, trace)
@@ -146,7 +146,7 @@ def closing_s(shape: np.ndarray) -> float:
 
 def lateness(shapes: np.ndarray, reference: np.ndarray) -> tuple[float, float]:
     """How much later the same blinks close in `shapes`, and half of that figure's 95 % interval."""
-    from ..scores import t_interval
+    from ..evaluation.scores import t_interval
 
     def late_s(rows: np.ndarray) -> float:
         return closing_s(shapes[rows].mean(axis=0)) - closing_s(reference[rows].mean(axis=0))

@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...sessions.errors import CabinlabError
-from ...sessions.progress import Progress, no_progress
-from ...sessions.session import Session, Stream, open_session
-from ...sessions.tracks import Track, session_tracks
-from ...sessions.units import known_type
-from ..channels import electrode
+from ...sessions.base.errors import CabinlabError
+from ...sessions.base.progress import Progress, no_progress
+from ...sessions.base.units import known_type
+from ...sessions.storage.session import Session, Stream, open_session
+from ...sessions.video.video_tracks import VideoTrack, session_tracks
 from ..face.offline import camera_tracks, face_streams
 from ..face.streams import STATE
+from ..framework.channels import electrode
 from . import blink_timing as timing
-from .blink_timing import MAX_DELAY_S, MIN_BLINKS, Source
+from .blink_timing import MAX_DELAY_S, MIN_BLINKS, BlinkSource
 
 USED_S = 120.0
 _PICTURE_PX = (160, 160)
@@ -95,7 +95,7 @@ def measure_delays(path: str | os.PathLike[str], progress: Progress = no_progres
         return _compare(seen, session.simulated)
 
 
-def _electrodes(stream: Stream) -> Source | None:
+def _electrodes(stream: Stream) -> BlinkSource | None:
     info = stream.info
     kinds = [known_type(kind) for kind in info.channel_types]
     eyes, scalp = ([i for i, kind in enumerate(kinds) if kind == each] for each in ("EOG", "EEG"))
@@ -111,9 +111,9 @@ def _electrodes(stream: Stream) -> Source | None:
     return timing.smoothed(time_s[good], data[good])
 
 
-def _pictures(track: Track, progress: Progress) -> Source | None:
+def _pictures(track: VideoTrack, progress: Progress) -> BlinkSource | None:
     """Small grey frames. No face is looked for: the eyes are the pixels that move with blinks."""
-    from ...sessions.video_reader import VideoReader
+    from ...sessions.video.frame_reader import VideoReader
 
     rows, pictures = [], []
     wanted = np.flatnonzero(track.time_s < USED_S)
@@ -126,10 +126,10 @@ def _pictures(track: Track, progress: Progress) -> Source | None:
                 continue  # a damaged frame is a gap
             rows.append(row)
             pictures.append(rgb[..., 1].ravel().copy())
-    return Source(track.time_s[rows], np.array(pictures), 1.0) if len(rows) > 2 else None
+    return BlinkSource(track.time_s[rows], np.array(pictures), 1.0) if len(rows) > 2 else None
 
 
-def _eye_closure(session: Session, track: Track) -> Source | None:
+def _eye_closure(session: Session, track: VideoTrack) -> BlinkSource | None:
     """For a head that moves too much for fixed pixels, if its face was tracked."""
     if not (state := face_streams(session, track.id).get(STATE)):
         return None
@@ -137,13 +137,15 @@ def _eye_closure(session: Session, track: Track) -> Source | None:
     closure = data[:, [state.info.channel_names.index("eye_closure")]]
     known = np.isfinite(closure[:, 0])
     # A row holds the last frame before it, which is half a frame old on average.
-    return Source(time_s[known] - track.period_s / 2, closure[known]) if known.sum() > 2 else None
+    return (
+        BlinkSource(time_s[known] - track.period_s / 2, closure[known]) if known.sum() > 2 else None
+    )
 
 
 def _look(
     session: Session,
     stream_id: str,
-    source: Source | None,
+    source: BlinkSource | None,
     blinks_s: np.ndarray,
     step_s: float | None = None,
 ) -> _Seen | str:

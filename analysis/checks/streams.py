@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...sessions.progress import Progress, no_progress
-from ...sessions.session import Session, Stream
-from ...sessions.stimuli import is_stimulus
+from ...sessions.base.progress import Progress, no_progress
+from ...sessions.storage.session import Session, Stream
+from ...sessions.storage.stimuli import is_stimulus
 from ..face.streams import STATE, WIDE_TYPES
 from ..measures.spans import Spans
-from ..quality import FLAT, MAINS, RAILING, channel_problems
+from ..signals.quality import FLAT, MAINS, RAILING, channel_problems
 
 NO_VALUE = "no value"
 FAULTS = (NO_VALUE, FLAT, RAILING, MAINS)

@@ -6,16 +6,16 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from ...sessions.errors import CabinlabError, describe
-from ...sessions.notes import summary
-from ...sessions.progress import Progress, no_progress
-from ...sessions.protocol_log import ProtocolRun, read_protocol_runs
-from ...sessions.retiming import timing_advice
-from ...sessions.session import Session, open_session
-from ...sessions.tracks import missing_videos
-from ...sessions.types import SYSTEM_SOURCE
-from ..classes import labelled_events
-from ..quality import MAINS
+from ...sessions.base.errors import CabinlabError, describe
+from ...sessions.base.notes import summary
+from ...sessions.base.progress import Progress, no_progress
+from ...sessions.base.types import SYSTEM_SOURCE
+from ...sessions.recording.protocol_log import ProtocolRun, read_protocol_runs
+from ...sessions.storage.retiming import timing_advice
+from ...sessions.storage.session import Session, open_session
+from ...sessions.video.video_tracks import missing_videos
+from ..framework.classes import labelled_events
+from ..signals.quality import MAINS
 from . import NEVER_CONNECTED
 from .streams import NO_VALUE, ChannelQuality, StreamQuality, session_quality
 

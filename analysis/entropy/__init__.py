@@ -14,7 +14,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...sessions.errors import CabinlabError
+from ...sessions.base.errors import CabinlabError
 
 __all__ = [
     "approximate_entropy",

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...sessions.errors import CabinlabError
-from ...sessions.labels import Label
-from ...sessions.session import Session, Stream
-from ...sessions.types import Event
+from ...sessions.base.errors import CabinlabError
+from ...sessions.base.types import Event
+from ...sessions.labelling.labels import Label
+from ...sessions.storage.session import Session, Stream
 from .streams import RATE_HZ, STATE, VIDEO_DETAIL
 
 ROAD_LABEL, MAP_LABEL = "calibration: road", "calibration: map"

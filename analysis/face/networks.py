@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ..pretrained import network_files
+from ..networks.pretrained import network_files
 
 _DETECTOR_PX, _MESH_PX = 128, 192
 _MIN_DETECTION = 0.5

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...sessions.derived import new_derived
-from ...sessions.errors import CabinlabError
-from ...sessions.layout import new_stream_id, safe_name
-from ...sessions.progress import Progress, no_progress
-from ...sessions.session import Session, Stream, open_session
-from ...sessions.stimuli import is_stimulus
-from ...sessions.tracks import Track, session_tracks
-from ...sessions.types import StreamInfo
-from ...sessions.video_index import index_video
-from ...sessions.video_reader import VideoReader
+from ...sessions.base.errors import CabinlabError
+from ...sessions.base.progress import Progress, no_progress
+from ...sessions.base.types import StreamInfo
+from ...sessions.files.layout import new_stream_id, safe_name
+from ...sessions.storage.derived import new_derived
+from ...sessions.storage.session import Session, Stream, open_session
+from ...sessions.storage.stimuli import is_stimulus
+from ...sessions.video.frame_index import index_video
+from ...sessions.video.frame_reader import VideoReader
+from ...sessions.video.video_tracks import VideoTrack, session_tracks
 from .rows import MAX_AGE_S, Measures, RowMaker, face_infos
 from .streams import IMAGE_NETWORK, LANDMARKS, LARGEST_PX, RATE_HZ, STATE, VIDEO_DETAIL
 
@@ -68,7 +68,7 @@ def landmarks_at(landmarks: Stream, frame_s: float) -> np.ndarray | None:
     return rows[nearest, :-1].reshape(-1, 2)
 
 
-def camera_tracks(session: Session, tracks: list[Track]) -> list[Track]:
+def camera_tracks(session: Session, tracks: list[VideoTrack]) -> list[VideoTrack]:
     """The videos that may show the participant: all but those that were shown to them."""
     shown = {key for key, stream in session.streams.items() if is_stimulus(stream.info)}
     shown |= {x.id for x in tracks if x.attachment and x.attachment.stimulus}
@@ -115,7 +115,7 @@ def track_face(
         return summarise_face(session.streams[ids[STATE]])
 
 
-def _choose(session: Session, video_id: str, progress: Progress) -> Track:
+def _choose(session: Session, video_id: str, progress: Progress) -> VideoTrack:
     tracks, problems = session_tracks(session, progress)
     fitting = (
         [x for x in tracks if x.id == video_id] if video_id else camera_tracks(session, tracks)
@@ -133,7 +133,7 @@ def _choose(session: Session, video_id: str, progress: Progress) -> Track:
 
 
 def _name_streams(
-    session: Session, track: Track, network: str
+    session: Session, track: VideoTrack, network: str
 ) -> tuple[dict[str, StreamInfo], dict[str, str]]:
     """Infos and ids, by type. A stream that is made again keeps its id."""
     camera = session.streams.get(track.id)
@@ -153,7 +153,7 @@ def _name_streams(
 
 
 def _measure(
-    track: Track, tracker: FaceTracker, session: Session, progress: Progress
+    track: VideoTrack, tracker: FaceTracker, session: Session, progress: Progress
 ) -> Iterator[tuple[float, Measures | None]]:
     """Of a fast camera, only the frames that a row will hold. A damaged frame has no face."""
     row_numbers = np.ceil((track.time_s - 1e-6) * RATE_HZ)

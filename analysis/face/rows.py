@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...sessions.types import StreamInfo
-from ..image_network import FEATURE_COUNTS
+from ...sessions.base.types import StreamInfo
+from ..networks.image_network import FEATURE_COUNTS
 from . import streams
 from .eyes import Eyes
 

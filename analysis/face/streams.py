@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...sessions.types import StreamInfo
-from ..needs import Input
+from ...sessions.base.types import StreamInfo
+from ..framework.needs import Input
 from .shape import SHAPE_CHANNELS, SHAPE_UNITS
 
 STATE, SHAPE, LANDMARKS, EMBEDDING = "Face", "FaceShape", "FaceLandmarks", "FaceEmbedding"

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..image_network import embed_images
+from ..networks.image_network import embed_images
 from .networks import FaceNetworks, Square
 from .rows import Measures
 from .shape import eye_aspect, head_pose_deg, shape_features

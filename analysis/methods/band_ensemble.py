@@ -13,14 +13,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...sessions.errors import CabinlabError
-from ..channels import electrode
-from ..contract import Output, Tracker
-from ..needs import Needs
-from ..probability import fit_sharpness, log_loss, softmax
-from ..riemann import inverse_root, mean_covariance, tangent_vectors
-from ..settings import setting
-from ..tracks import NO_CLASS, Training, Weights
+from ...sessions.base.errors import CabinlabError
+from ..framework.channels import electrode
+from ..framework.contract import Output, Tracker
+from ..framework.needs import Needs
+from ..framework.probability import fit_sharpness, log_loss, softmax
+from ..framework.settings import setting
+from ..framework.training import NO_CLASS, Training, Weights
+from ..signals.riemann import inverse_root, mean_covariance, tangent_vectors
 from .tangent_lr import CovarianceMethod
 
 VIEWS = ("broadband", "bands", "shape", "coherence", "power", "relative")

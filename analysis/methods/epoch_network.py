@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...sessions.units import MICROVOLTS
-from ..bands import BANDS_HZ, band_power
-from ..contract import Method, Values
-from ..needs import Input, Needs
+from ...sessions.base.units import MICROVOLTS
+from ..framework.contract import Method, Values
+from ..framework.needs import Input, Needs
+from ..framework.probability import softmax
+from ..framework.settings import setting
+from ..framework.training import Training, Weights
 from ..networks.settings import TrainingSettings, fit_setting
-from ..probability import softmax
-from ..settings import setting
-from ..tracks import Training, Weights
+from ..signals.bands import BANDS_HZ, band_power
 
 if TYPE_CHECKING:
     from torch import nn

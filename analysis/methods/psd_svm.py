@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..bands import BANDS_HZ, band_power, eeg_input, parse_bands
-from ..contract import Method, Values
-from ..needs import Needs
-from ..probability import out_of_fold_sharpness, softmax
-from ..settings import setting
-from ..tracks import Training, Weights
+from ..framework.contract import Method, Values
+from ..framework.eeg_input import eeg_input
+from ..framework.needs import Needs
+from ..framework.probability import out_of_fold_sharpness, softmax
+from ..framework.settings import setting
+from ..framework.training import Training, Weights
+from ..signals.bands import BANDS_HZ, band_power, parse_bands
 
 # Fitting takes time in the square of the examples, and neighbouring windows add little.
 _MAX_EXAMPLES = 8000

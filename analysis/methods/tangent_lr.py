@@ -7,13 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..bands import band_covariance, eeg_input, parse_bands
-from ..contract import Method, Values
-from ..needs import Needs
-from ..probability import out_of_fold_sharpness, softmax
-from ..riemann import inverse_root, mean_covariance, shrink, tangent_vectors, whiten
-from ..settings import setting
-from ..tracks import Training, Weights
+from ..framework.contract import Method, Values
+from ..framework.eeg_input import eeg_input
+from ..framework.logistic import fit_logistic
+from ..framework.needs import Needs
+from ..framework.probability import out_of_fold_sharpness, softmax
+from ..framework.settings import setting
+from ..framework.training import Training, Weights
+from ..signals.bands import band_covariance, parse_bands
+from ..signals.riemann import inverse_root, mean_covariance, shrink, tangent_vectors, whiten
 
 
 @dataclass(frozen=True)
@@ -75,14 +77,3 @@ class TangentLr(CovarianceMethod):
     def predict(self, x: np.ndarray) -> np.ndarray:
         vectors = tangent_vectors(x[:, 0], self._weights["whitener"]).reshape(len(x), -1)
         return softmax(vectors @ self._weights["slope"] + self._weights["bias"])
-
-
-def fit_logistic(x: np.ndarray, y: np.ndarray, c: float) -> tuple[np.ndarray, np.ndarray]:
-    """Slope (features × classes) and bias, with the classes weighted equally."""
-    from sklearn.linear_model import LogisticRegression
-
-    fitted = LogisticRegression(C=c, class_weight="balanced", max_iter=2000).fit(x, y)
-    slope, bias = fitted.coef_.T, np.asarray(fitted.intercept_)
-    if slope.shape[1] == 1:
-        return np.hstack([0 * slope, slope]), np.hstack([0.0, bias])
-    return slope, bias

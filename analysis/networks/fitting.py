@@ -11,9 +11,9 @@ import numpy as np
 import torch
 from torch import nn
 
-from ...sessions.errors import CabinlabError
-from ..probability import fit_sharpness, softmax
-from ..tracks import Training, Weights
+from ...sessions.base.errors import CabinlabError
+from ..framework.probability import fit_sharpness, softmax
+from ..framework.training import Training, Weights
 from .layouts import Dropout
 
 Build = Callable[[], nn.Module]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ..settings import setting
+from ..framework.settings import setting
 
 
 def fit_setting(default: Any, help: str, **rules: Any) -> Any:

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...sessions.types import Event
-from ..classes import label_key
+from ...sessions.base.types import Event
+from ..evaluation.scores import t_interval
+from ..framework.classes import label_key
 from ..measures.series import Series
-from ..scores import t_interval
 from .settings import ReportSettings
 
 STEP_S = 0.25
@@ -23,7 +23,7 @@ Key = tuple[str, str, str]
 
 
 @dataclass(eq=False)
-class Tally:
+class LagSums:
     """At each lag, the sum of the changes from baseline and the number of events in it."""
 
     total: np.ndarray
@@ -31,8 +31,8 @@ class Tally:
     used: int = 0
     left_out: int = 0
 
-    def __add__(self, other: Tally) -> Tally:
-        return Tally(
+    def __add__(self, other: LagSums) -> LagSums:
+        return LagSums(
             self.total + other.total,
             self.counts + other.counts,
             self.used + other.used,
@@ -69,9 +69,9 @@ def onsets_by_label(events: Iterable[Event]) -> dict[str, list[float]]:
     return dict(sorted(onsets_s.items(), key=lambda pair: -len(pair[1])))
 
 
-def tally(series: Series, onsets_s: Sequence[float], lags_s: np.ndarray) -> Tally:
+def tally(series: Series, onsets_s: Sequence[float], lags_s: np.ndarray) -> LagSums:
     """An event counts if the signal covers half of the time before it, and half of that after."""
-    found = Tally(np.zeros(len(lags_s)), np.zeros(len(lags_s), int))
+    found = LagSums(np.zeros(len(lags_s)), np.zeros(len(lags_s), int))
     before = lags_s < 0
     for first in range(0, len(onsets_s), _BATCH):
         epochs = series.at(np.add.outer(onsets_s[first : first + _BATCH], lags_s))
@@ -79,14 +79,16 @@ def tally(series: Series, onsets_s: Sequence[float], lags_s: np.ndarray) -> Tall
         used = np.minimum(known[:, before].mean(axis=1), known[:, ~before].mean(axis=1)) >= 0.5
         changes = epochs[used] - np.nanmean(epochs[used][:, before], axis=1, keepdims=True)
         counts = known[used].sum(axis=0)
-        found += Tally(np.nansum(changes, axis=0), counts, int(used.sum()), int((~used).sum()))
+        found += LagSums(np.nansum(changes, axis=0), counts, int(used.sum()), int((~used).sum()))
     return found
 
 
-def pool(sessions: Iterable[tuple[str, Mapping[Key, Tally]]], lags_s: np.ndarray) -> list[Average]:
+def pool(
+    sessions: Iterable[tuple[str, Mapping[Key, LagSums]]], lags_s: np.ndarray
+) -> list[Average]:
     """From each session's participant and tallies. Every participant weighs the same."""
     spellings: dict[str, str] = {}
-    people: dict[Key, dict[str, Tally]] = defaultdict(dict)
+    people: dict[Key, dict[str, LagSums]] = defaultdict(dict)
     for participant, tallies in sessions:
         for (label, signal, unit), each in tallies.items():
             own = people[spellings.setdefault(label_key(label), label), signal, unit]
@@ -95,7 +97,7 @@ def pool(sessions: Iterable[tuple[str, Mapping[Key, Tally]]], lags_s: np.ndarray
     return [_average(key, list(own.values()), lags_s) for key, own in people.items()]
 
 
-def _average(key: Key, people: list[Tally], lags_s: np.ndarray) -> Average:
+def _average(key: Key, people: list[LagSums], lags_s: np.ndarray) -> Average:
     totals, counts = np.array([x.total for x in people]), np.array([x.counts for x in people])
     present = (counts > 0).sum(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):

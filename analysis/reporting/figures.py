@@ -10,12 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from ...sessions.types import Event
+from ...sessions.base.types import Event
 from ..checks.verdict import counted
-from ..classes import label_key
+from ..framework.classes import label_key
 from ..measures.spans import Spans
+from ..output.figure_style import (
+    BLUE,
+    COLOURS,
+    DASHES,
+    GREY,
+    RED,
+    WIDTH_IN,
+    Sheet,
+    legend,
+    short,
+    with_unit,
+)
 from .averages import Average, onsets_by_label
-from .drawing import BLUE, COLOURS, DASHES, GREY, RED, WIDTH_IN, Sheet, legend, short, with_unit
 from .findings import Curve, Findings
 from .pooling import change_unit
 from .signals import BAND_NAMES

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...sessions.layers import CONSENSUS, list_layers, read_layer
-from ...sessions.predictions import Result
-from ...sessions.progress import Progress
-from ...sessions.protocol_log import PARTICIPANT_SOURCE, ProtocolRun
-from ...sessions.session import Session
-from ...sessions.types import Event
-from ..agreement import MAX_ANNOTATORS, agree
+from ...sessions.base.predictions import Result
+from ...sessions.base.progress import Progress
+from ...sessions.base.types import Event
+from ...sessions.recording.protocol_log import PARTICIPANT_SOURCE, ProtocolRun
+from ...sessions.storage.layers import CONSENSUS, list_layers, read_layer
+from ...sessions.storage.session import Session
+from ..agreement.annotators import MAX_ANNOTATORS, agree
 from ..checks.streams import FAULTS, StreamQuality, session_quality
 from ..checks.verdict import Verdict, judge
 from ..measures.series import Series
@@ -54,7 +54,7 @@ class Findings:
     missing: dict[str, Spans]
     runs: list[ProtocolRun]
     rows: dict[str, list[Row]]
-    tallies: dict[averages.Key, averages.Tally]
+    tallies: dict[averages.Key, averages.LagSums]
     curves: list[Curve]
     model_curves: dict[str, list[Curve]]
     notes: list[str]

@@ -8,15 +8,15 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from ...sessions.disk import check_replaceable, new_file
-from ...sessions.errors import CabinlabError
-from ...sessions.layout import check_writable
-from ...sessions.progress import Progress, no_progress
+from ...sessions.base.errors import CabinlabError
+from ...sessions.base.progress import Progress, no_progress
+from ...sessions.files.disk import check_replaceable, new_file
+from ...sessions.files.layout import check_writable
+from .gathering import gather
 from .methods import methods_text
 from .page import build_page
 from .settings import ReportSettings
-from .study import gather
-from .tables import save_tables, tables_folder
+from .tidy_tables import save_tables, tables_folder
 
 REPORT_VERSION = 1
 PathLike = str | os.PathLike[str]

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...sessions.labels import BadMarks
-from ...sessions.layers import CONSENSUS
-from ...sessions.protocol_log import PARTICIPANT_SOURCE, ProtocolRun, read_protocol_runs
-from ...sessions.session import Session
-from ...sessions.types import VIDEO, Event
-from ..classes import label_key, labelled_events
+from ...sessions.base.types import VIDEO, Event
+from ...sessions.labelling.labels import BadMarks
+from ...sessions.recording.protocol_log import PARTICIPANT_SOURCE, ProtocolRun, read_protocol_runs
+from ...sessions.storage.layers import CONSENSUS
+from ...sessions.storage.session import Session
+from ..framework.classes import label_key, labelled_events
 from ..measures.glances import off_road
 from ..measures.spans import Spans
 from .settings import STIMULI, ReportSettings
@@ -29,7 +29,7 @@ _PLACES = ("map", "phone", "instruments", "left mirror", "rear mirror", "right m
 
 
 @dataclass(frozen=True)
-class Trial:
+class TaskRun:
     """One run of a task. `number` counts that task's runs in the session from 1."""
 
     task: str
@@ -51,7 +51,7 @@ class Marks:
     runs: list[ProtocolRun]
     bad: BadMarks
     withdrawn: Spans
-    trials: list[Trial]
+    trials: list[TaskRun]
     glance_labels: list[str]
     away: Spans | None
     unseen: Spans
@@ -135,7 +135,7 @@ def _glances(events: list[Event], settings: ReportSettings) -> list[Event]:
     return [each for each in events if each.duration_s > 0 and label_key(each.label) in away]
 
 
-def _trials(session: Session, runs: list[ProtocolRun], events: list[Event]) -> list[Trial]:
+def _trials(session: Session, runs: list[ProtocolRun], events: list[Event]) -> list[TaskRun]:
     names: dict[str, str] = {}
     spans: dict[str, list[tuple[float, float]]] = defaultdict(list)
     for step in (step for run in runs for step in run.steps):
@@ -149,9 +149,9 @@ def _trials(session: Session, runs: list[ProtocolRun], events: list[Event]) -> l
         if event.duration_s > 0 and key not in taken and not whole and not _ROAD.fullmatch(key):
             names.setdefault(key, event.label)
             spans[key].append((event.onset_s, event.end_s))
-    trials = [Trial(WHOLE, 1, 0.0, session.duration_s)]
+    trials = [TaskRun(WHOLE, 1, 0.0, session.duration_s)]
     for key, rows in spans.items():
         inside = [(max(start, 0.0), min(end, session.duration_s)) for start, end in rows]
         inside = [row for row in inside if row[1] > row[0]]
-        trials += [Trial(names[key], number, *row) for number, row in enumerate(inside, 1)]
+        trials += [TaskRun(names[key], number, *row) for number, row in enumerate(inside, 1)]
     return trials

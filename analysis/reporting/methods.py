@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 from importlib.metadata import version
 
-from ..bands import BANDS_HZ
 from ..checks.streams import WINDOW_S
 from ..checks.verdict import counted, listed
-from ..ppg import MAX_BPM, MIN_BPM
-from ..skin import RANGE_US as SKIN_RANGE_US
+from ..signals.bands import BANDS_HZ
+from ..signals.pulse import MAX_BPM, MIN_BPM
+from ..signals.skin import RANGE_US as SKIN_RANGE_US
 from . import signals, trials
-from .study import Study
+from .gathering import StudyFindings
 
 
-def methods_text(study: Study) -> str:
+def methods_text(study: StudyFindings) -> str:
     """It tells only of what this report holds."""
     measured = {row["measure"] for row in study.tables["summary"]}
     parts = (
@@ -31,7 +31,7 @@ def _quoted(names: list[str]) -> str:
     return listed([f"“{name}”" for name in names], 12)
 
 
-def _data(study: Study) -> Iterator[str]:
+def _data(study: StudyFindings) -> Iterator[str]:
     kind = "SIMULATED session" if study.simulated else "session"
     yield (
         f"Cabinlab {version('cabinlab')} analysed {counted(len(study.sessions), kind)} of "
@@ -50,7 +50,7 @@ def _data(study: Study) -> Iterator[str]:
         yield f"So were {WINDOW_S:g} s windows in which a body channel was flat or railing."
 
 
-def _glances(study: Study) -> Iterator[str]:
+def _glances(study: StudyFindings) -> Iterator[str]:
     if labels := study.facts("glances"):
         bridge_s, shortest_s = study.settings.bridge_s, study.settings.shortest_glance_s
         joined = f"up to {bridge_s:g} s apart" if bridge_s else "that touched"
@@ -64,7 +64,7 @@ def _glances(study: Study) -> Iterator[str]:
         )
 
 
-def _driving(study: Study, measured: set[str]) -> Iterator[str]:
+def _driving(study: StudyFindings, measured: set[str]) -> Iterator[str]:
     if "lane position SD" in measured:
         yield (
             f"The SD of lane position ({listed(study.facts(signals.LANE))}) was taken about each "
@@ -92,7 +92,7 @@ def _driving(study: Study, measured: set[str]) -> Iterator[str]:
             )
 
 
-def _body(study: Study) -> Iterator[str]:
+def _body(study: StudyFindings) -> Iterator[str]:
     if sources := study.facts(signals.BAND_NAMES[0]):
         bands = ", ".join(f"{name} {low:g}–{high:g}" for name, (low, high) in BANDS_HZ.items())
         yield (
@@ -115,7 +115,7 @@ def _body(study: Study) -> Iterator[str]:
         )
 
 
-def _pooling(study: Study) -> Iterator[str]:
+def _pooling(study: StudyFindings) -> Iterator[str]:
     settings = study.settings
     if study.tables["event_averages"]:
         yield (

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from collections import defaultdict
 
-from ...sessions.progress import Progress
+from ...sessions.base.progress import Progress
 from ..checks.verdict import DOUBT, counted
-from . import figures, markup
+from ..output import markup
+from ..output.figure_style import drawing
+from ..output.markup import Cell, numeric, paragraph
+from . import figures
 from .averages import MAX_KINDS, Average
-from .drawing import drawing
-from .markup import Cell, numeric, paragraph
+from .gathering import StudyFindings
 from .page_recording import protocol_section, quality_section, timeline_section
 from .page_tasks import mean_cell, task_name, tasks_section
 from .pooling import TASK, grouped, over_participants, total
-from .study import Study
 
 
-def build_page(study: Study, methods: str, tables_name: str, progress: Progress) -> str:
+def build_page(study: StudyFindings, methods: str, tables_name: str, progress: Progress) -> str:
     makers = {
         "Data quality": quality_section,
         "Timeline": timeline_section,
@@ -36,7 +37,7 @@ def build_page(study: Study, methods: str, tables_name: str, progress: Progress)
     return markup.document(study.title, _top(study), sections)
 
 
-def _top(study: Study) -> str:
+def _top(study: StudyFindings) -> str:
     seconds, first = sum(each.duration_s for each in study.sessions), study.tables["sessions"][0]
     length = f"{seconds:.0f} s" if seconds < 600 else f"{seconds / 60:.0f} min"
     length = f"{seconds / 3600:.1f} h" if seconds > 7200 else length
@@ -53,7 +54,7 @@ def _top(study: Study) -> str:
     return top + "".join(markup.box(text, [], DOUBT) for text in study.warnings)
 
 
-def _averages(study: Study, progress: Progress) -> str:
+def _averages(study: StudyFindings, progress: Progress) -> str:
     by_label: dict[str, list[Average]] = defaultdict(list)
     for each in study.averages:
         by_label[each.label] += [each] if each.used else []
@@ -72,7 +73,7 @@ def _averages(study: Study, progress: Progress) -> str:
     return "".join(parts)
 
 
-def _models(study: Study) -> str:
+def _models(study: StudyFindings) -> str:
     if not (rows := study.tables["model_output"]):
         return paragraph("No model's output is stored. The command 'cabinlab predict' stores it.")
     parts = [paragraph("What each model said. For a test of how often it is right, evaluate it.")]
@@ -97,7 +98,7 @@ def _models(study: Study) -> str:
     return "".join(parts)
 
 
-def _agreement(study: Study) -> str:
+def _agreement(study: StudyFindings) -> str:
     if not (rows := study.tables["agreement"]):
         return paragraph("No session has labels by two annotators.")
     counts = ("matched", "only_a", "only_b")

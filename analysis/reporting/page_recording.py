@@ -7,11 +7,12 @@ from statistics import median
 
 from ..checks.streams import FAULTS
 from ..checks.verdict import DOUBT, KEEP, REPEAT, counted
-from . import figures, markup
-from .markup import Cell, number, numeric, paragraph
+from ..output import markup
+from ..output.markup import Cell, number, numeric, paragraph
+from . import figures
+from .gathering import StudyFindings
 from .page_tasks import mean_cell
 from .pooling import grouped, over_participants, total
-from .study import Study
 from .trials import Row
 
 _SHARES = [f"{fault.replace(' ', '_')}_share" for fault in FAULTS]
@@ -19,7 +20,7 @@ _NOTICED_SHARE = 0.01
 _OPEN_ROWS = 25
 
 
-def quality_section(study: Study) -> str:
+def quality_section(study: StudyFindings) -> str:
     return _advice(study) + _streams(study) + _channels(study)
 
 
@@ -27,7 +28,7 @@ def _fold_if_long(title: str, table: str, rows: int) -> str:
     return markup.folded(f"{title} ({rows:,})", table) if rows > _OPEN_ROWS else table
 
 
-def _advice(study: Study) -> str:
+def _advice(study: StudyFindings) -> str:
     if len(study.sessions) == 1:
         verdict = study.sessions[0].verdict
         passed = " ".join(each.text for each in verdict.reasons if each.level == KEEP)
@@ -54,7 +55,7 @@ def _lost(rows: list[Row], column: str) -> Cell:
     return numeric(seconds, small=f"{100 * seconds / whole_s:.2f} %" if seconds else "")
 
 
-def _streams(study: Study) -> str:
+def _streams(study: StudyFindings) -> str:
     many = len(study.sessions) > 1
     rows: list[list[str | Cell]] = []
     for shared, own in grouped(study.tables["streams"], "stream", "type", "nominal_hz"):
@@ -79,7 +80,7 @@ def _streams(study: Study) -> str:
     return markup.table("Streams", header, rows, study.simulated)
 
 
-def _channels(study: Study) -> str:
+def _channels(study: StudyFindings) -> str:
     rows: list[list[str | Cell]] = []
     for shared, own in grouped(study.tables["channels"], "stream", "channel"):
         hit = sum(any((row[name] or 0) >= _NOTICED_SHARE for name in _SHARES) for row in own)
@@ -97,7 +98,7 @@ def _channels(study: Study) -> str:
     return _fold_if_long(title, table, len(rows))
 
 
-def timeline_section(study: Study) -> str:
+def timeline_section(study: StudyFindings) -> str:
     if len(study.sessions) > 1:
         note = "A lane for each session. A report on one session shows its signals too."
         return markup.figure("Sessions", figures.overview(study.sessions), note)
@@ -108,7 +109,7 @@ def timeline_section(study: Study) -> str:
     return markup.figure("Labels and signals", figures.timeline(session), note)
 
 
-def protocol_section(study: Study) -> str:
+def protocol_section(study: StudyFindings) -> str:
     runs: list[list[str | Cell]] = []
     for session in study.sessions:
         for run in session.runs:
@@ -142,7 +143,7 @@ def protocol_section(study: Study) -> str:
     )
 
 
-def _answers(study: Study) -> str:
+def _answers(study: StudyFindings) -> str:
     asked = [x for x in study.tables["protocol_steps"] if x["kept"] and x["correct"] is not None]
     rows = [
         [
@@ -160,7 +161,7 @@ def _answers(study: Study) -> str:
     return markup.table("Answers", header, rows, study.simulated, "A missed answer is wrong.")
 
 
-def _steps(study: Study) -> str:
+def _steps(study: StudyFindings) -> str:
     if len(study.sessions) > 1:
         return paragraph("Every step is in protocol_steps.csv.", "muted")
     rows = []

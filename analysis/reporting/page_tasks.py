@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ..checks.verdict import DOUBT, REPEAT, counted
-from ..classes import label_key
+from ..framework.classes import label_key
 from ..measures import driving, glances
-from . import figures, markup
-from .drawing import with_unit
+from ..output import markup
+from ..output.figure_style import with_unit
+from ..output.markup import Cell, number, numeric, paragraph
+from . import figures
+from .gathering import StudyFindings
 from .marks import WHOLE
-from .markup import Cell, number, numeric, paragraph
 from .pooling import CRITERIA, TASK, grouped, over_participants, total
-from .study import Study
 from .trials import BODY_MEASURES, DRIVING_MEASURES, GLANCE_MEASURES, PRESS, Row
 
 _DRAWN_TASKS = 40
@@ -20,7 +21,7 @@ _NOTICED_SHARE = 0.005
 _LIMITS = {"mean glance (s)": glances.MEAN_LIMIT_S, "eyes off road (s)": glances.TOTAL_LIMIT_S}
 
 
-def tasks_section(study: Study) -> str:
+def tasks_section(study: StudyFindings) -> str:
     if study.participants > 1:
         text = "Means over participants, with the 95 % interval and their number beneath."
     else:
@@ -36,14 +37,14 @@ def tasks_section(study: Study) -> str:
     return (paragraph(text) if any(parts) else "") + missing + "".join(parts)
 
 
-def task_name(study: Study, row: Row) -> str:
+def task_name(study: StudyFindings, row: Row) -> str:
     if len(study.session_tasks) == 1:
         return row["task"]
     session_task = row["session_task"] or "no task"
     return f"{session_task}, {WHOLE}" if row["task"] == WHOLE else f"{session_task} › {row['task']}"
 
 
-def mean_cell(study: Study, row: Row, more: str = "") -> Cell:
+def mean_cell(study: StudyFindings, row: Row, more: str = "") -> Cell:
     """From the columns `mean`, `low`, `high` and `participants`."""
     if row["low"] is None:
         alone = "n = 1\n" * (row["participants"] == 1 < study.participants)
@@ -66,7 +67,7 @@ def _left_out(row: Row) -> str:
     return f"{100 * share:.0f} % left out" if share > _NOTICED_SHARE else ""
 
 
-def _measures(study: Study, title: str, names: Sequence[str]) -> str:
+def _measures(study: StudyFindings, title: str, names: Sequence[str]) -> str:
     rows = [row for row in study.tables["summary"] if row["measure"] in names]
     columns = sorted({_key(row)[2:] for row in rows}, key=lambda x: (names.index(x[0]), x[1]))
     tasks = sorted(grouped(rows, *TASK), key=lambda pair: _task_order(pair[0]))
@@ -110,7 +111,7 @@ def _judged(value: str, met: bool | None) -> Cell:
     return Cell(f"{value}: {word}", style=f"number {style}")
 
 
-def _limits(study: Study) -> str:
+def _limits(study: StudyFindings) -> str:
     note = (
         "The limits are meant for one run of a visual-manual task, so a long drive exceeds the "
         "total as a matter of course. Where time is left out or no glance is marked, the answer "
@@ -141,7 +142,7 @@ def _limits(study: Study) -> str:
     return markup.folded(f"{title} ({len(rows):,})", table) if len(rows) > 25 else table
 
 
-def _panel(study: Study, note: str) -> str:
+def _panel(study: StudyFindings, note: str) -> str:
     rows = []
     for task, own in grouped(sorted(study.tables["glance_limits"], key=_task_order), *TASK):
         cells = []
@@ -157,7 +158,7 @@ def _panel(study: Study, note: str) -> str:
     return markup.table(title, header, rows, study.simulated, note)
 
 
-def _reactions(study: Study) -> str:
+def _reactions(study: StudyFindings) -> str:
     outcomes = (driving.BRAKED, driving.NO_RESPONSE, driving.ALREADY, driving.UNSEEN)
     rows = [
         [

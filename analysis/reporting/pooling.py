@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from statistics import fmean
 
-from ..classes import label_key
+from ..evaluation.scores import mean_interval
+from ..framework.classes import label_key
 from ..measures.glances import PANEL, PANEL_NEEDED
-from ..scores import mean_interval
 from .averages import Average
 from .trials import LONGEST_GLANCE, Row
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ...sessions.errors import CabinlabError
-from ..agreement import DEFAULT_TOLERANCE_S
+from ...sessions.base.errors import CabinlabError
+from ..agreement.annotators import DEFAULT_TOLERANCE_S
 
 STIMULI = ("hazard", "hazardous", "obstacle", "lead car brakes", "unintended acceleration")
 # The lowest and highest value of each number.

@@ -8,18 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...sessions.progress import Progress
-from ...sessions.session import Session, Stream
-from ...sessions.units import known_type
-from ..bands import BANDS_HZ, band_power
-from ..channels import channel_key, unit_factor
+from ...sessions.base.progress import Progress
+from ...sessions.base.units import known_type
+from ...sessions.storage.session import Session, Stream
 from ..checks.streams import StreamQuality
 from ..checks.verdict import counted
-from ..heart import find_beats, heart_columns, monitor_bpm
+from ..framework.channels import channel_key, unit_factor
 from ..measures.series import Series
 from ..measures.spans import Spans
-from ..ppg import MIN_RATE_HZ
-from ..skin import level_us
+from ..signals.bands import BANDS_HZ, band_power
+from ..signals.heart import find_beats, heart_columns, monitor_bpm
+from ..signals.pulse import MIN_RATE_HZ
+from ..signals.skin import level_us
 from .marks import Marks
 
 HEART, SKIN, CLOSURE = "heart rate", "skin conductance", "eye closure"

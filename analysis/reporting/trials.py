@@ -12,7 +12,7 @@ from ..measures import driving
 from ..measures.glances import Glances, measure_glances
 from ..measures.series import Series
 from ..measures.spans import SLACK_S, Spans
-from .marks import SAME_MOMENT_S, Marks, Trial
+from .marks import SAME_MOMENT_S, Marks, TaskRun
 from .settings import ReportSettings
 from .signals import BAND_NAMES, BRAKE, CLOSURE, HEART, LANE, SKIN, SPEED, STEERING
 
@@ -31,7 +31,7 @@ BODY_MEASURES = (HEART, SKIN, CLOSURE, *BAND_NAMES)
 BRAKE_THRESHOLDS = {"ratio": 0.05, "%": 5.0, "N": 10.0}
 
 
-def trial_columns(trial: Trial) -> Row:
+def trial_columns(trial: TaskRun) -> Row:
     return {
         "task": trial.task,
         "trial": trial.number,
@@ -50,7 +50,7 @@ def glance_rows(marks: Marks) -> list[Row]:
     ]
 
 
-def _glances(marks: Marks, trial: Trial) -> Glances | None:
+def _glances(marks: Marks, trial: TaskRun) -> Glances | None:
     if marks.away is None:
         return None
     return measure_glances(marks.away, trial.start_s, trial.end_s, marks.unseen)
@@ -77,7 +77,7 @@ def measure_rows(marks: Marks, signals: Mapping[str, Series], reactions: list[Ro
 _Found = Iterator[tuple[str, float | None, str, float]]
 
 
-def _glance_measures(marks: Marks, trial: Trial) -> _Found:
+def _glance_measures(marks: Marks, trial: TaskRun) -> _Found:
     if glances := _glances(marks, trial):
         used_s = trial.end_s - trial.start_s - glances.left_out_s
         values = (glances.count, glances.mean_s, glances.max_s, glances.long_percent)
@@ -88,7 +88,7 @@ def _glance_measures(marks: Marks, trial: Trial) -> _Found:
             yield name, value if used_s > SLACK_S else None, unit, used_s
 
 
-def _signal_measures(signals: Mapping[str, Series], trial: Trial) -> _Found:
+def _signal_measures(signals: Mapping[str, Series], trial: TaskRun) -> _Found:
     for name, series in signals.items():
         if name not in (SPEED, LANE, STEERING, *BODY_MEASURES):
             continue

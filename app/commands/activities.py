@@ -23,9 +23,9 @@ def register(commands: Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ...analysis import load_model
-    from ...analysis.drawings import figure_format
     from ...analysis.methods.meme_cnn.figure import activity_figure
-    from ...sessions.disk import check_replaceable
+    from ...analysis.output.drawings import figure_format
+    from ...sessions.files.disk import check_replaceable
 
     figure_format(arguments.figure)
     check_replaceable(arguments.figure, force=arguments.force)

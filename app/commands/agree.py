@@ -9,12 +9,12 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...sessions.errors import CabinlabError
+from ...sessions.base.errors import CabinlabError
 from ..terminal import Commands, positive_number, print_table, printable, warn
 
 if TYPE_CHECKING:
-    from ...analysis.agreement import Agreement
-    from ...sessions.labels import Label
+    from ...analysis.agreement.annotators import Agreement
+    from ...sessions.labelling.labels import Label
 
 _LISTED = 50
 
@@ -56,7 +56,7 @@ def register(commands: Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ...analysis.agreement import agree
+    from ...analysis.agreement.annotators import agree
 
     sources: list[Path] = arguments.sources
     if arguments.consensus and len(sources) > 1:
@@ -76,11 +76,11 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _add_to_consensus(path: Path, result: Agreement) -> str:
-    from ...sessions.layers import CONSENSUS
-    from ...sessions.schemes import Scheme
-    from ...sessions.subject import open_subject
-    from ...widgets.models.review import Review
-    from ...widgets.models.review_consensus import add_agreed
+    from ...sessions.labelling.schemes import Scheme
+    from ...sessions.storage.layers import CONSENSUS
+    from ...sessions.video.subject import open_subject
+    from ...widgets.models.review.consensus import add_agreed
+    from ...widgets.models.review.state import Review
 
     with closing(Review(open_subject(path), CONSENSUS, Scheme(CONSENSUS), blind=False)) as review:
         news = add_agreed(review, result)
@@ -89,9 +89,9 @@ def _add_to_consensus(path: Path, result: Agreement) -> str:
 
 
 def _all_layers(path: Path) -> tuple[dict[str, list[Label]], float]:
-    from ...sessions.layers import CONSENSUS, list_layers, read_layer
-    from ...sessions.subject import open_subject
-    from ...sessions.video_index import VIDEO_SUFFIXES
+    from ...sessions.storage.layers import CONSENSUS, list_layers, read_layer
+    from ...sessions.video.frame_index import VIDEO_SUFFIXES
+    from ...sessions.video.subject import open_subject
 
     if path.is_file() and path.suffix.lower() not in VIDEO_SUFFIXES:
         raise CabinlabError(f"Give another label file to compare {path} with.")
@@ -117,10 +117,10 @@ def _named_layers(paths: list[Path]) -> tuple[dict[str, list[Label]], float | No
 
 
 def _read(path: Path) -> tuple[list[Label], float | None]:
-    from ...sessions.layers import LABELS_FOLDER, read_layer_file
-    from ...sessions.layout import RECORDING
-    from ...sessions.subject import open_subject, subject_path
-    from ...sessions.table_labels import read_label_csv
+    from ...sessions.files.layout import RECORDING
+    from ...sessions.labelling.label_tables import read_label_csv
+    from ...sessions.storage.layers import LABELS_FOLDER, read_layer_file
+    from ...sessions.video.subject import open_subject, subject_path
 
     if path.is_dir() or path.name == RECORDING:
         raise CabinlabError(f"{path} is not a label file. Give a CSV, or SESSION/labels/NAME.h5.")

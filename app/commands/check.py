@@ -8,7 +8,7 @@ import json
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from ...sessions.errors import CabinlabError
+from ...sessions.base.errors import CabinlabError
 from ..terminal import Commands, positive_number, print_table, printable, progress_bar
 
 
@@ -44,11 +44,11 @@ def _session(arguments: argparse.Namespace) -> int:
 
 
 def _rig(arguments: argparse.Namespace) -> int:
-    from ...devices.rig import load_rig
-    from ...widgets.models.checks import PASS
-    from ..checks import RigWatch
+    from ...devices.runtime.rig import load_rig
+    from ...widgets.models.record.readiness import PASS
     from ..engine.core import Engine
-    from ..engine.demo import demo_rig
+    from ..service.demo import demo_rig
+    from ..service.terminal_checks import RigWatch
 
     with contextlib.ExitStack() as stack:
         rig = load_rig(arguments.rig) if arguments.rig else stack.enter_context(demo_rig())

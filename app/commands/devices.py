@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...sessions.errors import describe
+from ...sessions.base.errors import describe
 from ..terminal import Commands, positive_number, print_table, printable, warn
 
 if TYPE_CHECKING:
@@ -37,8 +37,8 @@ def register(commands: Commands) -> None:
 
 
 def run_devices(arguments: argparse.Namespace) -> None:
-    from ...devices.catalogue import can_scan, catalogue
-    from ...devices.registry import load_driver
+    from ...devices.runtime.catalogue import can_scan, catalogue
+    from ...devices.runtime.registry import load_driver
 
     named = {name.lower(): load_driver(name.lower()) for name in arguments.names}
     if arguments.scan:
@@ -59,7 +59,7 @@ def run_devices(arguments: argparse.Namespace) -> None:
 
 
 def _print_options(driver: type[Driver]) -> None:
-    from ...devices.rig import COMMON_OPTIONS
+    from ...devices.runtime.rig import COMMON_OPTIONS
 
     def row(option: Option) -> tuple[str, str, str]:
         choices = f"One of {', '.join(map(_toml, option.choices))}." if option.choices else ""
@@ -92,8 +92,8 @@ def _scan(drivers: Mapping[str, type[Driver]], wait_s: float) -> None:
 
 
 def run_doctor(arguments: argparse.Namespace) -> int:
-    from ...devices.doctor import check_computer, check_rig
-    from ...devices.rig import Rig, load_rig
+    from ...devices.runtime.doctor import check_computer, check_rig
+    from ...devices.runtime.rig import Rig, load_rig
 
     rig = load_rig(arguments.rig) if arguments.rig else Rig()
     # Wrapped only for the eye; in a pipe, a finding is one line.

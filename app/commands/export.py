@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from ...sessions.exporters import FORMATS, export_session
+from ...sessions.exchange.exporters import FORMATS, export_session
 from ..terminal import Commands, add_force, printable, progress_bar, warn
 
 

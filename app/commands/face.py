@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from ...sessions.errors import CabinlabError, Cancelled, describe
+from ...sessions.base.errors import CabinlabError, Cancelled, describe
 from ..terminal import Commands, add_force, printable, progress_bar, warn
 from .videos import _seconds
 
@@ -41,8 +41,8 @@ def register(commands: Commands) -> None:
 
 def run_face(arguments: argparse.Namespace) -> None:
     from ...analysis.face.offline import track_face
-    from ...analysis.pretrained import MissingNetwork
-    from ...sessions.finding import find_sessions
+    from ...analysis.networks.pretrained import MissingNetwork
+    from ...sessions.storage.finding import find_sessions
 
     paths, failed = find_sessions(arguments.sessions, lambda text: warn(printable(text))), 0
     for path in paths:
@@ -68,9 +68,9 @@ def run_face(arguments: argparse.Namespace) -> None:
 
 def run_glances(arguments: argparse.Namespace) -> None:
     from ...analysis.face import glances
-    from ...sessions.layers import write_layer
-    from ...sessions.session import open_session
-    from ...sessions.tracks import session_tracks
+    from ...sessions.storage.layers import write_layer
+    from ...sessions.storage.session import open_session
+    from ...sessions.video.video_tracks import session_tracks
 
     if bool(arguments.road) != bool(arguments.map):
         raise CabinlabError("Give both --road and --map, or neither.")

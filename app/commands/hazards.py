@@ -21,7 +21,7 @@ def register(commands: Commands) -> None:
 
 def _run(arguments: argparse.Namespace) -> None:
     from ...analysis import load_model
-    from ...analysis.multimodal.drive import score_drives
+    from ...analysis.methods.multimodal.drive import score_drives
 
     model = load_model(arguments.model)
     with progress_bar() as progress:

@@ -8,11 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...sessions.errors import CabinlabError
+from ...sessions.base.errors import CabinlabError
 from ..terminal import Commands, add_force, positive_number, printable, progress_bar, warn
 
 if TYPE_CHECKING:
-    from ...sessions.importers.mapping import Mapping
+    from ...sessions.exchange.importers.mapping import Mapping
 
 
 def register(commands: Commands) -> None:
@@ -46,7 +46,7 @@ def _pair(text: str) -> tuple[str, str]:
 
 
 def seconds(text: str) -> float:
-    from ...sessions.table_cells import parse_seconds
+    from ...sessions.spreadsheets.cells import parse_seconds
 
     if not math.isfinite(value := parse_seconds(text, "")):
         raise ValueError(text)
@@ -54,7 +54,7 @@ def seconds(text: str) -> float:
 
 
 def _mapping(arguments: argparse.Namespace) -> Mapping:
-    from ...sessions.importers.mapping import Mapping, load_mapping
+    from ...sessions.exchange.importers.mapping import Mapping, load_mapping
 
     mapping = load_mapping(arguments.mapping) if arguments.mapping else Mapping()
     return replace(
@@ -68,7 +68,7 @@ def _mapping(arguments: argparse.Namespace) -> Mapping:
 
 
 def _import_labels(arguments: argparse.Namespace, mapping: Mapping) -> None:
-    from ...sessions.importers import import_labels
+    from ...sessions.exchange.importers import import_labels
 
     if not arguments.out.exists():
         raise CabinlabError(
@@ -89,17 +89,17 @@ def _import_labels(arguments: argparse.Namespace, mapping: Mapping) -> None:
 
 
 def _save_mapping(arguments: argparse.Namespace, mapping: Mapping) -> None:
-    from ...sessions.disk import check_replaceable
-    from ...sessions.importers.mapping import save_mapping
-    from ...sessions.importers.preview import first_preview
+    from ...sessions.exchange.importers.mapping import save_mapping
+    from ...sessions.exchange.importers.preview import first_preview
+    from ...sessions.files.disk import check_replaceable
 
     check_replaceable(arguments.save_mapping, force=arguments.force)
     save_mapping(first_preview([arguments.file], mapping).mapping, arguments.save_mapping)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ...sessions.importers import import_file
-    from ...sessions.importers.label_files import is_label_file
+    from ...sessions.exchange.importers import import_file
+    from ...sessions.exchange.importers.label_files import is_label_file
 
     mapping = _mapping(arguments)
     if arguments.layer or (not mapping.columns and is_label_file(arguments.file, mapping.encoding)):

@@ -66,8 +66,8 @@ def _notes(notes: Iterable[Note]) -> list[dict[str, Any]]:
 
 def _info(arguments: argparse.Namespace) -> None:
     from ...sessions import open_session
-    from ...sessions.notes import summary
-    from ...sessions.retiming import timing_advice
+    from ...sessions.base.notes import summary
+    from ...sessions.storage.retiming import timing_advice
 
     with open_session(arguments.session) as session:
         facts, notes = _facts(session), summary(session.notes)

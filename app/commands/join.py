@@ -24,7 +24,7 @@ def register(commands: Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ...sessions.importers import join_files
+    from ...sessions.exchange.importers import join_files
 
     with progress_bar() as progress:
         result = join_files(

@@ -8,12 +8,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...sessions.disk import check_replaceable
+from ...sessions.files.disk import check_replaceable
 from ..terminal import Commands, positive_number, printable, progress_bar, warn
 from .study import add_outputs, print_report, resumable, typed_settings
 
 if TYPE_CHECKING:
-    from ...analysis.tables import Table
+    from ...analysis.output.tables import Table
 
 
 def register(commands: Commands) -> None:
@@ -84,8 +84,8 @@ def _grid(arguments: argparse.Namespace) -> None:
 
 
 def _distraction(arguments: argparse.Namespace) -> None:
-    from ...analysis.method_figures import trial_figure
     from ...analysis.methods.mse_bilstm.distraction import distraction_positions
+    from ...analysis.methods.mse_bilstm.figure import trial_figure
 
     options = _options(arguments, arguments.figures, "label", "trial")
     options |= {"before_s": arguments.before, "after_s": arguments.after}
@@ -99,9 +99,9 @@ def _distraction(arguments: argparse.Namespace) -> None:
 
 
 def _scalp(arguments: argparse.Namespace) -> None:
-    from ...analysis.band_maps import band_maps
-    from ...analysis.drawings import figure_format
-    from ...analysis.method_figures import band_map_figure
+    from ...analysis.methods.hybrid_cnn_lstm.band_maps import band_maps
+    from ...analysis.methods.hybrid_cnn_lstm.figure import band_map_figure
+    from ...analysis.output.drawings import figure_format
 
     if arguments.figure:
         figure_format(arguments.figure)

@@ -9,11 +9,11 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...sessions.errors import CabinlabError
+from ...sessions.base.errors import CabinlabError
 from ..terminal import Commands, add_force, print_table, printable, progress_bar, warn
 
 if TYPE_CHECKING:
-    from ...analysis.cards import Card
+    from ...analysis.models.cards import Card
 
 _MODEL_HELP = "a name that `cabinlab models` lists, or a model's folder"
 
@@ -43,8 +43,8 @@ def register(commands: Commands) -> None:
 
 
 def _models(arguments: argparse.Namespace) -> None:
-    from ...analysis.cards import find_model, list_models, read_card
-    from ...analysis.methods import method_names
+    from ...analysis.framework.registry import method_names
+    from ...analysis.models.cards import find_model, list_models, read_card
 
     if arguments.name in method_names():
         _print_method(arguments.name, as_json=arguments.json)
@@ -76,8 +76,8 @@ def print_card(card: Card) -> None:
 
 
 def _print_method(name: str, *, as_json: bool) -> None:
-    from ...analysis.methods import method_class
-    from ...analysis.settings import setting_text
+    from ...analysis.framework.registry import method_class
+    from ...analysis.framework.settings import setting_text
 
     method = method_class(name)
     settings = fields(method.Settings)
@@ -97,8 +97,8 @@ def _print_method(name: str, *, as_json: bool) -> None:
 def _predict(arguments: argparse.Namespace) -> None:
     from ...analysis import load_model, predict
     from ...sessions import open_session
-    from ...sessions.disk import check_replaceable, new_file
-    from ...sessions.results import save_result, write_result_csv
+    from ...sessions.files.disk import check_replaceable, new_file
+    from ...sessions.storage.results import save_result, write_result_csv
 
     if arguments.csv:
         check_replaceable(arguments.csv, force=arguments.force)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from ...sessions.errors import CabinlabError
+from ...sessions.base.errors import CabinlabError
 from ..terminal import Commands, print_table, printable, progress_bar
 
 
@@ -21,7 +21,7 @@ def register(commands: Commands) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from ...analysis import pretrained
+    from ...analysis.networks import pretrained
 
     name = arguments.name
     if arguments.download or arguments.source:

@@ -7,7 +7,7 @@ import json
 from dataclasses import asdict
 from pathlib import Path
 
-from ...sessions.errors import CabinlabError
+from ...sessions.base.errors import CabinlabError
 from ..terminal import Commands, add_force, print_table, printable, warn
 
 
@@ -30,7 +30,7 @@ def register(commands: Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ...sessions.disk import check_replaceable, new_file
+    from ...sessions.files.disk import check_replaceable, new_file
     from ..protocol.file import find_protocol, load_protocol, shipped_names
 
     if not arguments.protocol:

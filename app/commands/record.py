@@ -7,7 +7,7 @@ import contextlib
 from dataclasses import replace
 from pathlib import Path
 
-from ...sessions.errors import CabinlabError
+from ...sessions.base.errors import CabinlabError
 from ..terminal import Commands, add_force, positive_number, printable, warn
 
 _GOES_WITH = {
@@ -65,13 +65,13 @@ def _check_flags(arguments: argparse.Namespace) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ...devices.rig import DeviceConfig, Rig, load_rig
-    from ...sessions.disk import check_replaceable, set_aside
-    from ...sessions.layout import JOURNAL_LOG, RECORDING, check_writable
-    from ..engine.demo import demo_rig
+    from ...devices.runtime.rig import DeviceConfig, Rig, load_rig
+    from ...sessions.files.disk import check_replaceable, set_aside
+    from ...sessions.files.layout import JOURNAL_LOG, RECORDING, check_writable
     from ..engine.directory import unfinished_sessions
-    from ..headless import RemoteOptions, record
-    from ..protocol.console import ProtocolOptions
+    from ..service.demo import demo_rig
+    from ..service.headless import RemoteOptions, record
+    from ..service.protocol_console import ProtocolOptions
 
     out: Path = arguments.out
     _check_flags(arguments)

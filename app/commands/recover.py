@@ -17,8 +17,8 @@ def register(commands: Commands) -> None:
 def _recover(arguments: argparse.Namespace) -> int:
     """1 if the journal had to be kept."""
     from ...sessions import open_session
-    from ...sessions.layout import JOURNAL, RECORDING
-    from ...sessions.recovery import recover_session
+    from ...sessions.files.layout import JOURNAL, RECORDING
+    from ...sessions.recording.recovery import recover_session
 
     folder: Path = arguments.session
     folder = folder.parent if folder.name == RECORDING else folder

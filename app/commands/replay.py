@@ -22,9 +22,9 @@ def register(commands: Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ...sessions import StreamInfo, import_file, open_session
-    from ...sessions.layout import RECORDING
-    from ..engine.service import stop_signals
-    from ..replay import replay
+    from ...sessions.files.layout import RECORDING
+    from ..service.main import stop_signals
+    from ..service.replay import replay
 
     def announce(infos: list[StreamInfo]) -> None:
         print(printable(f"replaying {', '.join(info.name for info in infos)}"), flush=True)

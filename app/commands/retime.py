@@ -15,7 +15,7 @@ def register(commands: Commands) -> None:
 
 
 def _retime(arguments: argparse.Namespace) -> None:
-    from ...sessions.retiming import retime, retiming_lines
+    from ...sessions.storage.retiming import retime, retiming_lines
 
     for line in retiming_lines(arguments.session, retime(arguments.session)):
         print(printable(line))

@@ -10,14 +10,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...sessions.disk import check_replaceable
-from ...sessions.errors import CabinlabError
-from ...sessions.progress import Progress
+from ...sessions.base.errors import CabinlabError
+from ...sessions.base.progress import Progress
+from ...sessions.files.disk import check_replaceable
 from ..terminal import Commands, add_force, print_table, printable, progress_bar, warn
 from .models import print_card
 
 if TYPE_CHECKING:
-    from ...analysis.tables import Table
+    from ...analysis.output.tables import Table
 
 _SHARED = ("classes", "other", "layer", "calibrate", "split", "folds", "seed", "jobs", "scheduler")
 
@@ -130,7 +130,7 @@ def _train(arguments: argparse.Namespace) -> None:
 
 def _evaluate(arguments: argparse.Namespace) -> None:
     from ...analysis import evaluate
-    from ...analysis.tables import all_tables
+    from ...analysis.evaluation.score_tables import all_tables
 
     for path in filter(None, (arguments.out, arguments.csv)):
         check_replaceable(path, force=arguments.force)
@@ -154,7 +154,7 @@ def _evaluate(arguments: argparse.Namespace) -> None:
 
 def _compare(arguments: argparse.Namespace) -> None:
     from ...analysis import compare, load_evaluation
-    from ...analysis.tables import comparison_tables
+    from ...analysis.evaluation.score_tables import comparison_tables
 
     if arguments.csv:
         check_replaceable(arguments.csv, force=arguments.force)
@@ -164,7 +164,7 @@ def _compare(arguments: argparse.Namespace) -> None:
 
 
 def print_report(arguments: argparse.Namespace, tables: Sequence[Table], values: object) -> None:
-    from ...analysis.tables import save_tables
+    from ...analysis.output.tables import save_tables
 
     if arguments.json:
         print(json.dumps(values))

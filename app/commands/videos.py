@@ -6,12 +6,12 @@ import argparse
 import math
 from pathlib import Path
 
-from ...sessions.errors import CabinlabError
+from ...sessions.base.errors import CabinlabError
 from ..terminal import Commands, add_force, printable, progress_bar
 
 
 def _seconds(text: str) -> float:
-    from ...sessions.table_cells import parse_seconds
+    from ...sessions.spreadsheets.cells import parse_seconds
 
     try:
         value = parse_seconds(text)
@@ -60,9 +60,9 @@ def register(commands: Commands) -> None:
 
 
 def run_attach(arguments: argparse.Namespace) -> None:
-    from ...sessions.attachments import Alignment
-    from ...sessions.session import open_session
-    from ...sessions.tracks import attach_video
+    from ...sessions.storage.attachments import Alignment
+    from ...sessions.storage.session import open_session
+    from ...sessions.video.video_tracks import attach_video
 
     matches = arguments.match
     alignment = Alignment.from_matches(matches) if matches else Alignment(arguments.offset)
@@ -75,9 +75,9 @@ def run_attach(arguments: argparse.Namespace) -> None:
 
 
 def run_clip(arguments: argparse.Namespace) -> None:
-    from ...sessions.clips import save_clip
-    from ...sessions.disk import check_replaceable
-    from ...sessions.subject import open_subject
+    from ...sessions.files.disk import check_replaceable
+    from ...sessions.video.clips import save_clip
+    from ...sessions.video.subject import open_subject
 
     out, start_s, end_s = arguments.out, arguments.start, arguments.end
     if out.suffix.lower() != ".png" and (end_s is None or end_s <= start_s):

@@ -7,7 +7,7 @@ import os
 import sys
 from pathlib import Path
 
-from ...sessions.errors import CabinlabError
+from ...sessions.base.errors import CabinlabError
 from ..terminal import Commands
 
 _SCREEN_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
@@ -24,8 +24,8 @@ def register(commands: Commands) -> None:
 
 def _open(arguments: argparse.Namespace) -> int:
     from ...sessions import open_session
-    from ...sessions.layout import RECORDING
-    from ...sessions.recovery import needs_recovery
+    from ...sessions.files.layout import RECORDING
+    from ...sessions.recording.recovery import needs_recovery
 
     path: Path | None = arguments.session
     if path and not (needs_recovery(path) or (path.is_file() and path.name != RECORDING)):
@@ -35,7 +35,7 @@ def _open(arguments: argparse.Namespace) -> int:
 
 
 def _run(demo: str, session: Path | None = None) -> int:
-    from ..engine.keeper import EngineKeeper
+    from ..service.keeper import EngineKeeper
 
     # Qt would abort the process, with a message about plug-ins.
     if sys.platform == "linux" and not any(map(os.environ.get, _SCREEN_VARIABLES)):

@@ -9,8 +9,8 @@ import threading
 import time
 
 from ...devices.driver import clock_s
-from ...sessions.errors import describe
-from ...sessions.records import Trouble
+from ...sessions.base.errors import describe
+from ...sessions.base.records import Trouble
 
 _TICK_S = 0.25
 _PAUSE_S = 2.0

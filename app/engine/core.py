@@ -14,12 +14,19 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...devices.driver import clock_s
-from ...devices.port import Frame, News, Retired
-from ...devices.rig import Rig
-from ...devices.rig_status import CLOSING, IDLE, RECORDING, ModelStatus, RecordingStatus, RigStatus
-from ...devices.supervisor import StreamIds, Supervisor
-from ...sessions.errors import CabinlabError, describe
-from ...sessions.records import (
+from ...devices.link.rig_status import (
+    CLOSING,
+    IDLE,
+    RECORDING,
+    ModelStatus,
+    RecordingStatus,
+    RigStatus,
+)
+from ...devices.runtime.port import Frame, News, Retired
+from ...devices.runtime.rig import Rig
+from ...devices.runtime.supervisor import StreamIds, Supervisor
+from ...sessions.base.errors import CabinlabError, describe
+from ...sessions.base.records import (
     ClockOffset,
     End,
     Mark,
@@ -31,7 +38,7 @@ from ...sessions.records import (
     StreamOpened,
     Trouble,
 )
-from ...sessions.types import SYSTEM_SOURCE
+from ...sessions.base.types import SYSTEM_SOURCE
 from .awake import KeepAwake, PauseWatch
 from .face_host import FaceHost
 from .marks import MarkBook

@@ -11,10 +11,10 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ...sessions.errors import CabinlabError
-from ...sessions.home import home
-from ...sessions.layout import JOURNAL_LOG
-from ...sessions.recovery import needs_recovery
+from ...sessions.base.errors import CabinlabError
+from ...sessions.files.home import home
+from ...sessions.files.layout import JOURNAL_LOG
+from ...sessions.recording.recovery import needs_recovery
 
 
 @dataclass(frozen=True)

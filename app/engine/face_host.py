@@ -9,10 +9,10 @@ from functools import partial
 from ...analysis.face.rows import Measures, RowMaker, face_infos
 from ...analysis.face.streams import IMAGE_NETWORK, RATE_HZ
 from ...devices.driver import clock_s
-from ...devices.port import Frame, News, Retired
-from ...devices.supervisor import StreamIds
-from ...sessions.records import Samples, StreamOpened
-from ...sessions.types import VIDEO, StreamInfo
+from ...devices.runtime.port import Frame, News, Retired
+from ...devices.runtime.supervisor import StreamIds
+from ...sessions.base.records import Samples, StreamOpened
+from ...sessions.base.types import VIDEO, StreamInfo
 from .face_link import FaceLink
 
 # Rows wait this long for the tracker, and then go out as NaN. A model waits longer for rows.

@@ -13,12 +13,12 @@ import numpy as np
 
 from ...analysis.face.rows import Measures
 from ...analysis.face.streams import LARGEST_PX
-from ...analysis.pretrained import MissingNetwork, is_installed
+from ...analysis.networks.pretrained import MissingNetwork, is_installed
 from ...devices.driver import clock_s
-from ...sessions.errors import CabinlabError, describe
-from ...sessions.records import Message
-from .channel import packed, read_record
-from .processes import start_process
+from ...sessions.base.errors import CabinlabError, describe
+from ...sessions.base.records import Message
+from ..processes.channel import packed, read_record
+from ..processes.starting import start_process
 
 _WAITING_FRAMES = 3
 _RESTART_S = 2.0
@@ -86,7 +86,9 @@ class FaceLink:
         if not is_installed("face"):
             raise MissingNetwork("face")
         lacks_network = self._image_network and not is_installed(self._image_network)
-        with start_process("face_process", self._image_network, log="face", pipes=True) as process:
+        with start_process(
+            "engine.face_process", self._image_network, log="face", pipes=True
+        ) as process:
             assert process.stdin and process.stdout
             self.process = process
             try:

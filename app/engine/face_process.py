@@ -11,10 +11,10 @@ import cv2
 import numpy as np
 
 from ...analysis.face.tracker import FaceTracker
-from ...analysis.image_network import weights_checksum
-from ...sessions.errors import CabinlabError, describe
-from ...sessions.records import Message
-from .channel import packed, read_record
+from ...analysis.networks.image_network import weights_checksum
+from ...sessions.base.errors import CabinlabError, describe
+from ...sessions.base.records import Message
+from ..processes.channel import packed, read_record
 
 
 def _send(target: IO[bytes], kind: str, **body: object) -> None:

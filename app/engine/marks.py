@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
 
-from ...devices.rig import MarkerKey
-from ...sessions.markers import END_SUFFIX, UNDO_SUFFIX
-from ...sessions.records import Mark
-from ...sessions.types import PAD_SOURCE
+from ...devices.runtime.rig import MarkerKey
+from ...sessions.base.markers import END_SUFFIX, UNDO_SUFFIX
+from ...sessions.base.records import Mark
+from ...sessions.base.types import PAD_SOURCE
 
 
 class MarkBook:

@@ -10,11 +10,19 @@ from functools import partial
 import numpy as np
 
 from ...devices.driver import clock_s
-from ...devices.rig_status import ModelStatus
-from ...sessions.predictions import ModelInfo
-from ...sessions.records import ClockOffset, Mark, Message, Predicted, Record, Samples, StreamOpened
-from .channel import Channel, packed
-from .processes import start_process
+from ...devices.link.rig_status import ModelStatus
+from ...sessions.base.predictions import ModelInfo
+from ...sessions.base.records import (
+    ClockOffset,
+    Mark,
+    Message,
+    Predicted,
+    Record,
+    Samples,
+    StreamOpened,
+)
+from ..processes.channel import Channel, packed
+from ..processes.starting import start_process
 from .streams import LiveStream
 
 _BEHIND_S = 5.0
@@ -107,7 +115,7 @@ class ModelHost:
 
     def _start(self) -> None:
         try:
-            process = start_process("model_process", self.name, log="model", pipes=True)
+            process = start_process("engine.model_process", self.name, log="model", pipes=True)
         except OSError as error:
             self._status = ModelStatus("failed", f"Its process does not start: {error.strerror}.")
             self._restart_s = clock_s() + 5 * _RESTART_S

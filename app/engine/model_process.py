@@ -8,13 +8,13 @@ import traceback
 from typing import IO
 
 from ...analysis import load_model
-from ...analysis.channels import bind
-from ...analysis.live import LiveModel
+from ...analysis.framework.channels import bind
+from ...analysis.models.live import LiveModel
 from ...devices.driver import clock_s
-from ...sessions.errors import CabinlabError, describe
-from ...sessions.records import ClockOffset, Mark, Message, Record, Samples, StreamOpened
-from ...sessions.types import StreamInfo
-from .channel import packed, read_record
+from ...sessions.base.errors import CabinlabError, describe
+from ...sessions.base.records import ClockOffset, Mark, Message, Record, Samples, StreamOpened
+from ...sessions.base.types import StreamInfo
+from ..processes.channel import packed, read_record
 
 _BEHIND_S = 5.0
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...devices.lsl.outlet import Outlet, engine_source_id
-from ...sessions.errors import describe
-from ...sessions.markers import SPAN_CONVENTION
-from ...sessions.predictions import ModelInfo, Prediction
-from ...sessions.types import MARKERS, TEXT, StreamInfo
+from ...devices.drivers.lsl.outlet import Outlet, engine_source_id
+from ...sessions.base.errors import describe
+from ...sessions.base.markers import SPAN_CONVENTION
+from ...sessions.base.predictions import ModelInfo, Prediction
+from ...sessions.base.types import MARKERS, TEXT, StreamInfo
 
 _MARKERS = StreamInfo(
     name="Cabinlab-Markers",

@@ -11,12 +11,12 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from ...devices.driver import clock_s
-from ...devices.rig import Rig
-from ...devices.rig_status import RecordingStatus
-from ...sessions.errors import describe
-from ...sessions.live_folder import LiveFolder
-from ...sessions.recorder import Recorder
-from ...sessions.records import Begin, End
+from ...devices.link.rig_status import RecordingStatus
+from ...devices.runtime.rig import Rig
+from ...sessions.base.errors import describe
+from ...sessions.base.records import Begin, End
+from ...sessions.recording.live_folder import LiveFolder
+from ...sessions.recording.recorder import Recorder
 from .directory import forget_unfinished, note_unfinished
 from .streams import LiveStream
 

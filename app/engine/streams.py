@@ -7,10 +7,10 @@ from collections import deque
 from statistics import median_low
 
 from ...devices.driver import clock_s
-from ...devices.port import Frame, StreamStatus
-from ...sessions.live_clock import LiveClock
-from ...sessions.records import ClockOffset, Message, Outage, Record, Samples, StreamOpened
-from ...sessions.types import StreamInfo
+from ...devices.runtime.port import Frame, StreamStatus
+from ...sessions.base.records import ClockOffset, Message, Outage, Record, Samples, StreamOpened
+from ...sessions.base.types import StreamInfo
+from ...sessions.clock.live_clock import LiveClock
 
 _KEPT_MARKER_CHUNKS = 2000
 _PREVIEW_WIDTH = 640

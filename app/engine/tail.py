@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...sessions.records import Samples, Trouble
+from ...sessions.base.records import Samples, Trouble
 from .streams import LiveStream
 
 WAIT_LIMIT_S = 10.0

@@ -16,11 +16,11 @@ from pathlib import Path
 from typing import Any
 
 from ...devices.driver import clock_s
-from ...devices.rig import check_markers
+from ...devices.link.protocol_view import FAILED, LOADING, READY, ProtocolView, Scene
+from ...devices.runtime.rig import check_markers
 from ...devices.simulated.direction import DIRECTION
-from ...sessions.errors import CabinlabError, describe
-from ...sessions.records import Mark, Message, Record, Samples
-from ...widgets.models.protocol_view import FAILED, LOADING, READY, ProtocolView, Scene
+from ...sessions.base.errors import CabinlabError, describe
+from ...sessions.base.records import Mark, Message, Record, Samples
 from ..engine.core import Engine
 from .file import load_protocol
 from .pedal import Pedal

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from resources import FOLDER
+
 from ...devices.driver import Option
-from ...devices.rig import MarkerKey, Rig
-from ...resources import FOLDER
-from ...sessions.errors import CabinlabError
-from ...sessions.plugins import suggest
-from ...sessions.text import read_settings_text, read_toml
+from ...devices.runtime.rig import MarkerKey, Rig
+from ...sessions.base.errors import CabinlabError
+from ...sessions.base.plugins import suggest
+from ...sessions.files.text import read_settings_text, read_toml
 from .atc import MAX_WORDS, MIN_WORDS
 
 PROTOCOL_VERSION = 1
@@ -78,7 +79,7 @@ class Cue:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Trial:
+class TrialKind:
     """A kind of trial. A `count` of 0 means once, or once for each file of a folder."""
 
     name: str
@@ -99,7 +100,7 @@ class Trial:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Block:
+class TrialBlock:
     name: str
     instructions: str
     order: str
@@ -107,7 +108,7 @@ class Block:
     rest_s: float
     break_s: float
     rest_label: str
-    trials: tuple[Trial, ...]
+    trials: tuple[TrialKind, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,7 +128,7 @@ class Protocol:
     response_channel: str
     response_above: float
     markers: tuple[MarkerKey, ...]
-    blocks: tuple[Block, ...]
+    blocks: tuple[TrialBlock, ...]
     text: str
     folder: Path
 
@@ -188,23 +189,23 @@ def _protocol(table: dict[str, Any], path: Path, text: str, folder: Path) -> Pro
     )
 
 
-def _block(table: Mapping[str, Any], number: int) -> Block:
+def _block(table: Mapping[str, Any], number: int) -> TrialBlock:
     values = _checked(_BLOCK, table, ("trial",))
     trials = _each(table, "block.trial", MAX_TRIALS, _trial)
     if not (trials or values["instructions"] or values["break_s"]):
         raise CabinlabError("It has no [[block.trial]], 'instructions' or 'break_s'.")
     values["name"] = values["name"] or f"Block {number}"
-    return Block(**values, trials=trials)
+    return TrialBlock(**values, trials=trials)
 
 
-def _trial(table: Mapping[str, Any], number: int) -> Trial:
+def _trial(table: Mapping[str, Any], number: int) -> TrialKind:
     values = _checked(_TRIAL, table, ("cue", "atc_words"))
     words = tuple(map(_WORDS.check, _list(table, "atc_words")))
     if len(words) > 2 or sorted(words) != list(words):
         raise CabinlabError("'atc_words' must be the fewest and the most words, as in [4, 9].")
     values |= {"name": values["name"] or values["label"] or f"trial {number}", "atc_words": words}
     _check_one_of(values, "say", "sound", "clip", "atc_words")
-    trial = Trial(**values, cues=_each(table, "block.trial.cue", MAX_CUES, _cue))
+    trial = TrialKind(**values, cues=_each(table, "block.trial.cue", MAX_CUES, _cue))
     if trial.expected and not (trial.question and re.fullmatch(r"[0-9]{1,6}", trial.expected)):
         raise CabinlabError("'expected' must be a whole number, and goes with a 'question'.")
     if trial.clip and trial.duration_s:

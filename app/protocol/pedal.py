@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from ...sessions.records import Samples
-from ...sessions.types import StreamInfo
+from ...sessions.base.records import Samples
+from ...sessions.base.types import StreamInfo
 from ..engine.streams import LiveStream
 
 

@@ -12,10 +12,10 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from ...sessions.errors import CabinlabError
+from ...sessions.base.errors import CabinlabError
 from .atc import atc_message
 from .chance import Chance, balanced_order
-from .file import Block, Cue, Protocol, Trial
+from .file import Cue, Protocol, TrialBlock, TrialKind
 from .stimulus_files import clip_cues, folder_label, stimulus_files, transcript_words
 
 MAX_STEPS = 10_000
@@ -121,7 +121,7 @@ class _Planner:
         names = tuple(block.name for block in blocks)
         return Plan(self._protocol, self._participant, tuple(steps), names, tuple(self._notes))
 
-    def _check_size(self, blocks: list[Block]) -> None:
+    def _check_size(self, blocks: list[TrialBlock]) -> None:
         steps = cues = text = 0
         for block in blocks:
             steps += bool(block.instructions) + bool(block.break_s)
@@ -150,7 +150,7 @@ class _Planner:
     def _chance(self, *purpose: object) -> Chance:
         return Chance(self._protocol.seed, self._person, *purpose)
 
-    def _block(self, block: Block, place: int) -> Iterator[Step]:
+    def _block(self, block: TrialBlock, place: int) -> Iterator[Step]:
         chance, kinds = self._chance("block", place), list(block.trials)
         kinds = self._balanced(kinds) if block.order == "counterbalanced" else kinds
         trials = [trial for trial in kinds for _ in range(self._count(trial))]
@@ -166,7 +166,7 @@ class _Planner:
         if block.break_s:
             yield replace(rest, kind="break", name="break", text="Break", duration_s=block.break_s)
 
-    def _trial(self, trial: Trial, block: Block, chance: Chance) -> Iterator[Step]:
+    def _trial(self, trial: TrialKind, block: TrialBlock, chance: Chance) -> Iterator[Step]:
         base = Step(kind="trial", block=block.name, name=trial.name, trial=next(self._numbers))
         say = self._message(trial.atc_words, chance) if trial.atc_words else trial.say
         sound, clip = (self._draw(getattr(trial, kind), kind, block) for kind in ("sound", "clip"))
@@ -200,7 +200,7 @@ class _Planner:
                 expected=expected,
             )
 
-    def _cue(self, cue: Cue, block: Block, chance: Chance) -> Cue:
+    def _cue(self, cue: Cue, block: TrialBlock, chance: Chance) -> Cue:
         at_s = round(cue.at_s + cue.jitter_s * (2 * chance.share() - 1), 3)
         return replace(cue, at_s=at_s, jitter_s=0.0, sound=self._draw(cue.sound, "sound", block))
 
@@ -213,7 +213,7 @@ class _Planner:
         self._messages.add(message := message or atc_message(count, chance))
         return message
 
-    def _count(self, trial: Trial) -> int:
+    def _count(self, trial: TrialKind) -> int:
         kind = "clip" if trial.clip else "sound"
         given = trial.clip or trial.sound
         return trial.count or (len(self._listed(given, kind)) if given else 1)
@@ -227,7 +227,7 @@ class _Planner:
             ]
         return self._files[given, kind]
 
-    def _draw(self, given: str, kind: str, block: Block) -> str:
+    def _draw(self, given: str, kind: str, block: TrialBlock) -> str:
         """The next file of a folder. Blocks share it, so none comes twice before all have come."""
         if not given:
             return ""

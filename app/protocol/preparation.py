@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
-from ...sessions.errors import CabinlabError
-from ...sessions.layout import RECORDING
-from ...sessions.protocol_log import PROTOCOL_LOG, read_protocol_runs
-from ...sessions.video_reader import VideoReader
+from ...sessions.base.errors import CabinlabError
+from ...sessions.files.layout import RECORDING
+from ...sessions.recording.protocol_log import PROTOCOL_LOG, read_protocol_runs
+from ...sessions.video.frame_reader import VideoReader
 from .file import Cue
 from .plan import Plan, Step
 from .sound import RATE_HZ, read_sound

@@ -9,15 +9,15 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ...devices.driver import clock_s
-from ...devices.rig import MarkerKey
-from ...sessions.errors import CabinlabError
-from ...sessions.records import Message
-from ...widgets.models.protocol_view import Scene
-from ..engine.children import Child
+from ...devices.link.protocol_view import Scene
+from ...devices.runtime.rig import MarkerKey
+from ...sessions.base.errors import CabinlabError
+from ...sessions.base.records import Message
 from ..engine.core import Engine
-from ..engine.processes import log_path
+from ..processes.children import Child
+from ..processes.starting import log_path
 
-SCREEN, SPEAKER = "screen_process", "speaker_process"
+SCREEN, SPEAKER = "window.screen_process", "protocol.speaker_process"
 _SCREEN_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
 
 
@@ -113,7 +113,10 @@ class Presenter:
         elif message.kind in ("failed", "gone"):
             self.close(name)
             what = "The participant window" if name == SCREEN else "The sound output"
-            text = body.get("text") or f"{what} ended unexpectedly. See {log_path(name)}."
+            text = (
+                body.get("text")
+                or f"{what} ended unexpectedly. See {log_path(name.rpartition('.')[2])}."
+            )
             self._hear(Message("lost", {"what": name, "text": text}))
         else:
             self._hear(message)

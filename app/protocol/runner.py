@@ -12,11 +12,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ...sessions.errors import CabinlabError
-from ...sessions.protocol_log import PARTICIPANT_SOURCE, PROTOCOL_SOURCE
-from ...sessions.records import Mark
-from ...sessions.types import SYSTEM_SOURCE
-from ...widgets.models.protocol_view import BACKSPACE, ENTER, FINISHED, PAUSED, RUNNING, Scene
+from ...devices.link.protocol_view import BACKSPACE, ENTER, FINISHED, PAUSED, RUNNING, Scene
+from ...sessions.base.errors import CabinlabError
+from ...sessions.base.records import Mark
+from ...sessions.base.types import SYSTEM_SOURCE
+from ...sessions.recording.protocol_log import PARTICIPANT_SOURCE, PROTOCOL_SOURCE
 from .file import Cue
 from .plan import Step
 from .preparation import Prepared

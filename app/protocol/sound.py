@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ...devices.driver import clock_s
-from ...sessions.errors import CabinlabError
+from ...sessions.base.errors import CabinlabError
 
 RATE_HZ, CHANNELS = 48_000, 2
 MAX_SOUND_S = 600.0

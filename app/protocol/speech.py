@@ -11,8 +11,8 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from ...sessions.errors import CabinlabError
-from ...sessions.home import home
+from ...sessions.base.errors import CabinlabError
+from ...sessions.files.home import home
 
 _EACH_S = 30.0
 _WAV_HEADER_BYTES = 46

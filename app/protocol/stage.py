@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ...devices.driver import clock_s
-from ...sessions.layout import FORMAT_VERSION, new_stream_id
-from ...sessions.protocol_log import PROTOCOL_LOG, LogWriter
-from ...sessions.records import Mark, Samples, StreamOpened
-from ...sessions.stimuli import stimulus_info
+from ...sessions.base.records import Mark, Samples, StreamOpened
+from ...sessions.files.layout import FORMAT_VERSION, new_stream_id
+from ...sessions.recording.protocol_log import PROTOCOL_LOG, LogWriter
+from ...sessions.storage.stimuli import stimulus_info
 from ..engine.core import Engine
 from ..engine.recording import Recording
 from .preparation import Prepared

@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from ...sessions.errors import CabinlabError
-from ...sessions.layers import CONSENSUS, layer_path, list_layers, read_layer
-from ...sessions.stimuli import CLIP_FOLDER_SUFFIX, clip_folder
-from ...sessions.text import read_settings_text
-from ...sessions.video_index import VIDEO_SUFFIXES
+from ...sessions.base.errors import CabinlabError
+from ...sessions.files.text import read_settings_text
+from ...sessions.storage.layers import CONSENSUS, layer_path, list_layers, read_layer
+from ...sessions.storage.stimuli import CLIP_FOLDER_SUFFIX, clip_folder
+from ...sessions.video.frame_index import VIDEO_SUFFIXES
 from .file import MAX_COUNT, Cue, Protocol
 
 SUFFIXES = {"sound": (".wav", ".flac", ".mp3", ".ogg"), "clip": VIDEO_SUFFIXES}

@@ -13,11 +13,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ...devices.driver import clock_s
-from ...sessions.errors import CabinlabError, describe
-from ...sessions.plugins import suggest
-from ...sessions.records import Mark, Message, Record
-from ...widgets.models.protocol_view import LOADING, OFF, PAUSED, RUNNING
-from ...widgets.models.remote_view import RemoteView
+from ...devices.link.protocol_view import LOADING, OFF, PAUSED, RUNNING
+from ...devices.link.remote_view import RemoteView
+from ...sessions.base.errors import CabinlabError, describe
+from ...sessions.base.plugins import suggest
+from ...sessions.base.records import Mark, Message, Record
 from ..engine.core import Engine
 from ..engine.recording import STOPPED, Recording
 from ..protocol.conductor import Conductor

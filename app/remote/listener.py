@@ -12,7 +12,7 @@ import time
 from collections.abc import Callable, Collection, Iterable, Iterator
 
 from ...devices.driver import clock_s
-from ...sessions.errors import CabinlabError, describe
+from ...sessions.base.errors import CabinlabError, describe
 
 LOOPBACK = "127.0.0.1"
 MAX_LINE_BYTES = 4096

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path, PureWindowsPath
 
-from ...sessions.errors import CabinlabError
-from ...sessions.layout import JOURNAL_LOG, RECORDING, next_session, safe_name
-from ...sessions.plugins import suggest
+from ...sessions.base.errors import CabinlabError
+from ...sessions.base.plugins import suggest
+from ...sessions.files.layout import JOURNAL_LOG, RECORDING, next_session, safe_name
 
 _PLACEHOLDERS = {
     "p": "participant",

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...sessions.layout import JOURNAL_LOG, RECORDING
-from ...widgets.files import choose_file, choose_folder
+from ...sessions.files.layout import JOURNAL_LOG, RECORDING
+from ...widgets.common.file_dialogs import choose_file, choose_folder
 
 if TYPE_CHECKING:
     from .main_window import MainWindow
@@ -62,14 +62,14 @@ class FileMenu:
         choose_folder(self._window, "Study folder", self._window.set_study, self._window.study)
 
     def _report(self) -> None:
-        from ...widgets.report import ReportDialog
+        from ...widgets.transfer.report_dialog import ReportDialog
 
         session = self._window.reviewed_session
         chosen = [session] if session and (session / RECORDING).exists() else []
         ReportDialog(self._window, self._window.study, chosen).show()
 
     def _show_networks(self) -> None:
-        from ...widgets.networks import show_networks
+        from ...widgets.common.networks_dialog import show_networks
 
         show_networks(self._window)
 

@@ -10,8 +10,8 @@ from types import TracebackType
 
 from PySide6.QtWidgets import QApplication
 
-from ...sessions.errors import describe
-from ..engine.keeper import EngineKeeper
+from ...sessions.base.errors import describe
+from ..service.keeper import EngineKeeper
 from .main_window import MainWindow
 
 

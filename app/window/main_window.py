@@ -16,11 +16,11 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...sessions.records import Message
-from ...sessions.recovery import needs_recovery
-from ...widgets.notices import Notices
-from ...widgets.theme import THEMES, apply_theme, set_role
-from ..engine.keeper import EngineKeeper
+from ...sessions.base.records import Message
+from ...sessions.recording.recovery import needs_recovery
+from ...widgets.common.notices import Notices
+from ...widgets.common.theme import THEMES, apply_theme, set_role
+from ..service.keeper import EngineKeeper
 from .file_menu import FileMenu
 from .preferences import Preferences, default_study
 from .record_tab import RecordTab

@@ -5,11 +5,11 @@ from __future__ import annotations
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QApplication
 
-from ...devices.rig import MarkerKey
-from ...sessions.errors import CabinlabError
-from ...widgets.models.protocol_view import Scene
+from ...devices.link.protocol_view import Scene
+from ...devices.runtime.rig import MarkerKey
+from ...sessions.base.errors import CabinlabError
 from ...widgets.protocol.participant import ParticipantWindow
-from ..engine.children import Parent
+from ..processes.children import Parent
 
 _POLL_MS = 4
 

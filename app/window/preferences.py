@@ -10,9 +10,9 @@ from pathlib import Path
 
 import platformdirs
 
-from ...sessions.disk import new_file
-from ...sessions.errors import CabinlabError
-from ...sessions.home import home
+from ...sessions.base.errors import CabinlabError
+from ...sessions.files.disk import new_file
+from ...sessions.files.home import home
 
 
 def default_study() -> Path:

@@ -8,19 +8,19 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ...devices.rig import load_rig, save_rig
-from ...sessions.errors import CabinlabError, describe
-from ...sessions.records import Message
+from ...devices.runtime.rig import load_rig, save_rig
+from ...sessions.base.errors import CabinlabError, describe
+from ...sessions.base.records import Message
 from ...widgets.checks.button import ChecksButton
-from ...widgets.jobs import Job
-from ...widgets.models.live_rig import LiveRig
-from ...widgets.models.rig_keeping import is_unsaved
-from ...widgets.notices import Notices
+from ...widgets.common.jobs import Job
+from ...widgets.common.notices import Notices
+from ...widgets.models.record.live_rig import LiveRig
+from ...widgets.models.record.rig_keeping import is_unsaved
 from ...widgets.protocol.panel import ProtocolPanel
 from ...widgets.record.session_bar import BASELINE_TASK
 from ...widgets.record.workspace import RecordWorkspace
-from ..engine.keeper import EngineKeeper
 from ..protocol.file import shipped_names
+from ..service.keeper import EngineKeeper
 from .preferences import last_rig_path
 
 
@@ -94,7 +94,7 @@ class RecordTab:
         try:
             rig = load_rig(last_rig_path()) if last_rig_path().exists() else self.live.rig
         except CabinlabError as error:
-            from ...widgets.models.study import unused_path
+            from ...widgets.models.study.folder import unused_path
 
             text = f"The last rig is not loaded. {describe(error)}"
             with contextlib.suppress(OSError):  # or the next change of rig would overwrite it

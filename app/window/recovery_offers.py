@@ -6,11 +6,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ...sessions import open_session
-from ...sessions.layout import JOURNAL_LOG
-from ...sessions.recovery import Recovery, recover_session
-from ...widgets.jobs import Job
-from ...widgets.notices import Notices
-from ...widgets.text import clock_text
+from ...sessions.files.layout import JOURNAL_LOG
+from ...sessions.recording.recovery import Recovery, recover_session
+from ...widgets.common.jobs import Job
+from ...widgets.common.notices import Notices
+from ...widgets.common.plain_text import clock_text
 from ..engine.directory import unfinished_sessions
 
 _OFFERED = 3

@@ -5,12 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable
 from pathlib import Path
 
-from ...sessions.layout import RECORDING
-from ...sessions.progress import Progress
-from ...sessions.retiming import RUN_RETIME, can_be_retimed, retime, retiming_lines, timing_advice
-from ...sessions.session import open_session
-from ...widgets.jobs import Job
-from ...widgets.notices import Notices
+from ...sessions.base.progress import Progress
+from ...sessions.files.layout import RECORDING
+from ...sessions.storage.retiming import (
+    RUN_RETIME,
+    can_be_retimed,
+    retime,
+    retiming_lines,
+    timing_advice,
+)
+from ...sessions.storage.session import open_session
+from ...widgets.common.jobs import Job
+from ...widgets.common.notices import Notices
 
 _TOPIC = "retime"
 _LINES_SHOWN = 5

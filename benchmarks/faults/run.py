@@ -28,7 +28,7 @@ import psutil  # noqa: E402
 from cabinlab.app.engine.directory import running_engines  # noqa: E402
 from cabinlab.app.window.preferences import default_study, last_rig_path  # noqa: E402
 from cabinlab.devices import clock_s  # noqa: E402
-from cabinlab.devices.rig import DeviceConfig, Rig, save_rig  # noqa: E402
+from cabinlab.devices.runtime.rig import DeviceConfig, Rig, save_rig  # noqa: E402
 from cabinlab.sessions import Session, open_session, recover  # noqa: E402
 
 KILLS = ("window", "engine", "model", "everything")

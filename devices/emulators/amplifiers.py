@@ -9,7 +9,7 @@ import numpy as np
 
 from ..wire import rda
 from . import signals
-from .emulator import Emulator, End, Flow, Message, Track, pack
+from .emulator import Emulator, End, ExpectedStream, Flow, Message, pack
 from .ends import TcpEnd, TerminalEnd
 
 SITES = ("Fp1", "Fp2", "F3", "Fz", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4", "O1", "O2", "VEOG")
@@ -19,9 +19,9 @@ MARK_EVERY, MARK_ROW = 400, 3
 _RESOLUTIONS_UV = np.resize([0.1, 0.5, 0.0488281], len(SITES))
 
 
-def _eeg(name: str, sites: tuple[str, ...], tolerance: float, rows: int) -> Track:
+def _eeg(name: str, sites: tuple[str, ...], tolerance: float, rows: int) -> ExpectedStream:
     units = dict.fromkeys(sites, "µV")
-    return Track(name, units, lambda t: signals.eeg_uv(t, len(sites)), tolerance, rows)
+    return ExpectedStream(name, units, lambda t: signals.eeg_uv(t, len(sites)), tolerance, rows)
 
 
 class _TcpEmulator(Emulator):

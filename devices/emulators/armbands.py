@@ -10,7 +10,7 @@ import numpy as np
 from ..wire import heart_rate, polar
 from ..wire.framing import Framer
 from . import signals
-from .emulator import Emulator, End, Flow, Message, Track
+from .emulator import Emulator, End, ExpectedStream, Flow, Message
 from .ends import TcpEnd, TerminalEnd
 from .radio import Peripheral
 
@@ -48,10 +48,10 @@ class ShimmerEmulator(Emulator):
 
     def _obey(self, code: int, argument: bytes) -> bytes:
         if code == 0x05 and self._divider != (divider := int.from_bytes(argument, "little")):
-            ppg = Track(
+            ppg = ExpectedStream(
                 "Shimmer PPG", {"PPG": "mV"}, lambda t: 1200 + 400 * signals.pulse(t, 1), 0.37
             )
-            gsr = Track("Shimmer GSR", {"GSR": "µS"}, _conductance_us, 0.003)
+            gsr = ExpectedStream("Shimmer GSR", {"GSR": "µS"}, _conductance_us, 0.003)
             self._divider, self.flows = divider, [Flow(divider / 32768, [ppg, gsr], self._encode)]
         elif code == 0x08:
             self._channels = b"\x12" * (argument[1] & 1) + b"\x1c" * (argument[0] >> 2 & 1)
@@ -87,7 +87,9 @@ class PolarEmulator(Emulator):
         self._compressed = compressed
         self._intervals = intervals
         units = dict.fromkeys(("PPG1", "PPG2", "PPG3", "ambient"), "counts")
-        track = Track("Polar PPG", units, lambda t: 4e3 * signals.pulse(t, 4) - 2e5, 0.51, rows)
+        track = ExpectedStream(
+            "Polar PPG", units, lambda t: 4e3 * signals.pulse(t, 4) - 2e5, 0.51, rows
+        )
         # A little fast, as real ones are.
         self.flows = [Flow(rows / 55.2, [track], self._encode)]
 
@@ -145,8 +147,8 @@ class HeartRateEmulator(Emulator):
             return signals.HEART_RATE_BPM + 3 * signals.noise(time_s, 1)
 
         tracks = [
-            Track("Heart rate", {"heart_rate": "bpm"}, rate_bpm, 0.51),
-            Track("RR intervals", {"interval": "s"}, lambda t: 60 / rate_bpm(t), 0.0005),
+            ExpectedStream("Heart rate", {"heart_rate": "bpm"}, rate_bpm, 0.51),
+            ExpectedStream("RR intervals", {"interval": "s"}, lambda t: 60 / rate_bpm(t), 0.0005),
         ]
         self.flows = [Flow(period_s, tracks, self._encode)]
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...sessions.types import StreamInfo
-from .emulator import Flow, Track
+from ...sessions.base.types import StreamInfo
+from .emulator import ExpectedStream, Flow
 
 _MATCH_ROWS = 16
 
@@ -27,7 +27,7 @@ class Audit:
     device_time_s: np.ndarray
 
 
-def audit(flow: Flow, track: Track, info: StreamInfo, data: np.ndarray) -> Audit:
+def audit(flow: Flow, track: ExpectedStream, info: StreamInfo, data: np.ndarray) -> Audit:
     """Raises ValueError if a channel is missing or has another unit."""
     columns = [info.channel_names.index(name) for name in track.units]
     if (units := [info.units[column] for column in columns]) != list(track.units.values()):

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..rig import DeviceConfig
+from ..runtime.rig import DeviceConfig
 from .amplifiers import CytonEmulator, NeuroscanEmulator, RdaEmulator
 from .armbands import HeartRateEmulator, PolarEmulator, ShimmerEmulator
 from .cortex import CortexEmulator

@@ -19,7 +19,7 @@ from websockets.exceptions import ConnectionClosed
 from websockets.sync.server import ServerConnection, serve
 
 from . import signals
-from .emulator import Emulator, End, Flow, Message, Track
+from .emulator import Emulator, End, ExpectedStream, Flow, Message
 from .ends import LOOPBACK
 
 SENSORS = ("AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4")
@@ -104,12 +104,12 @@ class CortexEmulator(Emulator):
         self._approved = approved
         self._status = "discovered"
         sites = dict.fromkeys(SENSORS, "µV")
-        eeg = Track("Emotiv EEG", sites, lambda t: 4200 + signals.eeg_uv(t, 14), 0.002)
+        eeg = ExpectedStream("Emotiv EEG", sites, lambda t: 4200 + signals.eeg_uv(t, 14), 0.002)
         moves = dict.fromkeys(_MOTION, "counts")
-        motion = Track("Emotiv motion", moves, lambda t: signals.wobble(t, 10), 0.001)
+        motion = ExpectedStream("Emotiv motion", moves, lambda t: signals.wobble(t, 10), 0.001)
         touch = dict.fromkeys(SENSORS, "ratio")
         shares = np.array([1, 1, 1, 1, 0.5, *[1] * 9])
-        contact = Track("Emotiv contact", touch, lambda t: np.tile(shares, (len(t), 1)), 0)
+        contact = ExpectedStream("Emotiv contact", touch, lambda t: np.tile(shares, (len(t), 1)), 0)
         self._flows = {
             "eeg": Flow(1 / 128, [eeg], self._encode_eeg),
             "mot": Flow(1 / 32, [motion], self._encode_motion),

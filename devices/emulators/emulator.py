@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Protocol, Self
 import numpy as np
 
 from ..driver import clock_s
-from ..rig import DeviceConfig
+from ..runtime.rig import DeviceConfig
 
 _BLOCK_PACKETS = 128
 _IDLE_S = 0.02
@@ -23,7 +23,7 @@ Message = tuple[str, bytes]
 
 
 @dataclass(frozen=True)
-class Track:
+class ExpectedStream:
     """A stream as a driver should deliver it. `tolerance` is what the wire's rounding allows."""
 
     name: str
@@ -38,14 +38,14 @@ class Flow:
     """One kind of packet. `encode` gets the packet's number, then each track's rows."""
 
     period_s: float
-    tracks: Sequence[Track]
+    tracks: Sequence[ExpectedStream]
     encode: Callable[..., Sequence[Message]]
     sent: list[range] = field(default_factory=list)
     next_number: int = 0
     to_drop: int = 0
     _block: tuple[int, list[np.ndarray]] = (-1, [])
 
-    def times_s(self, track: Track, numbers: np.ndarray) -> np.ndarray:
+    def times_s(self, track: ExpectedStream, numbers: np.ndarray) -> np.ndarray:
         return ((numbers[:, None] + np.arange(track.rows) / track.rows) * self.period_s).ravel()
 
     def packet(self, number: int) -> Sequence[Message]:

@@ -9,7 +9,7 @@ import numpy as np
 from ..wire import jins
 from ..wire.framing import Framer
 from . import signals
-from .emulator import Emulator, End, Flow, Message, Track, pack
+from .emulator import Emulator, End, ExpectedStream, Flow, Message, pack
 from .ends import TcpEnd
 from .radio import Peripheral
 
@@ -130,14 +130,16 @@ class JinsMemeEmulator(Emulator):
         eog = {f"EOG_{side}": "counts" for side in "LRHV"}
         if setup.mode == "quaternion":
             units = {f"QUATERNION_{axis}": "ratio" for axis in "WXYZ"}
-            tracks = [Track("JINS MEME orientation", units, signals.quaternion, 1e-6)]
+            tracks = [ExpectedStream("JINS MEME orientation", units, signals.quaternion, 1e-6)]
         elif setup.mode == "full":
             units = _ACCELERATION | {f"GYRO_{axis}": "°/s" for axis in "XYZ"}
-            motion = Track("JINS MEME motion", units, _motion, setup.gyro_range_dps / 65000)
-            tracks = [motion, Track("JINS MEME EOG", eog, _eog, 0)]
+            motion = ExpectedStream(
+                "JINS MEME motion", units, _motion, setup.gyro_range_dps / 65000
+            )
+            tracks = [motion, ExpectedStream("JINS MEME EOG", eog, _eog, 0)]
         else:
-            motion = Track("JINS MEME motion", _ACCELERATION, signals.acceleration_g, 3e-4)
-            tracks = [motion, Track("JINS MEME EOG", eog, _eog, 0, rows=2)]
+            motion = ExpectedStream("JINS MEME motion", _ACCELERATION, signals.acceleration_g, 3e-4)
+            tracks = [motion, ExpectedStream("JINS MEME EOG", eog, _eog, 0, rows=2)]
         self._running, self.flows = setup, [Flow(1 / setup.rate_hz, tracks, self._encode)]
 
     def _encode(

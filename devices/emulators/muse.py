@@ -8,7 +8,7 @@ import numpy as np
 
 from ..wire import muse
 from . import signals
-from .emulator import Emulator, End, Flow, Message, Track, pack
+from .emulator import Emulator, End, ExpectedStream, Flow, Message, pack
 from .radio import Peripheral
 
 _SITES = ("TP9", "AF7", "AF8", "TP10", "AUX")
@@ -48,15 +48,19 @@ class MuseEmulator(Emulator):
         self.commands: list[str] = []
         self._model = model
         sites = dict.fromkeys(_SITES, "µV")
-        eeg = Track("Muse EEG", sites, lambda t: signals.eeg_uv(t, 5), 0.25, rows=12)
+        eeg = ExpectedStream("Muse EEG", sites, lambda t: signals.eeg_uv(t, 5), 0.25, rows=12)
         acceleration = {f"ACC_{axis}": "g" for axis in "XYZ"}
         turn = {f"GYRO_{axis}": "°/s" for axis in "XYZ"}
         motion = [
-            Track("Muse acceleration", acceleration, signals.acceleration_g, 4e-5, rows=3),
-            Track("Muse gyroscope", turn, lambda t: 40 * signals.wobble(t, 3), 0.004, rows=3),
+            ExpectedStream("Muse acceleration", acceleration, signals.acceleration_g, 4e-5, rows=3),
+            ExpectedStream(
+                "Muse gyroscope", turn, lambda t: 40 * signals.wobble(t, 3), 0.004, rows=3
+            ),
         ]
         lights = dict.fromkeys(("ambient", "infrared", "red"), "counts")
-        ppg = Track("Muse PPG", lights, lambda t: 2e5 + 3e3 * signals.pulse(t, 3), 0.51, rows=6)
+        ppg = ExpectedStream(
+            "Muse PPG", lights, lambda t: 2e5 + 3e3 * signals.pulse(t, 3), 0.51, rows=6
+        )
         self._without_ppg = [
             Flow(12 / 256, [eeg], _encode_eeg),
             Flow(3 / 52, motion, _encode_motion),

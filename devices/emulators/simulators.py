@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from . import signals
-from .emulator import Emulator, End, Flow, Message, Track
+from .emulator import Emulator, End, ExpectedStream, Flow, Message
 from .ends import UdpEnd, free_udp_port
 
 _UNITS = {"speed": "m/s", "acceleration": "m/s²", "steering": "ratio", "brake": "ratio"}
 EVENT_EVERY = 900
 
 
-def _drive(name: str, tolerance: float, columns: Sequence[int] = (0, 1, 2, 3)) -> Track:
+def _drive(name: str, tolerance: float, columns: Sequence[int] = (0, 1, 2, 3)) -> ExpectedStream:
     units = dict(list(_UNITS.items())[column] for column in columns)
-    return Track(name, units, lambda t: signals.vehicle(t)[:, list(columns)], tolerance)
+    return ExpectedStream(name, units, lambda t: signals.vehicle(t)[:, list(columns)], tolerance)
 
 
 class XPlaneEmulator(Emulator):
@@ -104,7 +104,7 @@ class OutGaugeEmulator(Sender):
     def __init__(self, rate_hz: int = 60) -> None:
         super().__init__()
         units = {"acceleration_y": "m/s²"}
-        motion = Track("MotionSim", units, lambda t: signals.vehicle(t)[:, 1:2], 1e-5)
+        motion = ExpectedStream("MotionSim", units, lambda t: signals.vehicle(t)[:, 1:2], 1e-5)
         self.flows = [Flow(1 / rate_hz, [_drive("OutGauge", 1e-5, (0, 3)), motion], self._encode)]
 
     def _encode(self, number: int, gauges: np.ndarray, acceleration: np.ndarray) -> list[Message]:
@@ -121,7 +121,7 @@ class TextEmulator(Sender):
 
     def __init__(self, rate_hz: int = 60) -> None:
         super().__init__()
-        track = Track("Simulator", _UNITS | {"steering": "rad"}, signals.vehicle, 1e-5)
+        track = ExpectedStream("Simulator", _UNITS | {"steering": "rad"}, signals.vehicle, 1e-5)
         self.flows = [Flow(1 / rate_hz, [track], self._encode)]
 
     def settings(self) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...sessions.types import Event
+from ...sessions.base.types import Event
 
 _POSES = 6
 _OPEN_S = 1e5

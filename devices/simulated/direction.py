@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ...sessions.records import Mark
-from ...sessions.types import Event
+from ...sessions.base.records import Mark
+from ...sessions.base.types import Event
 from .script import ATC_HIGH, ATC_LOW, HAZARD, Script
 
 _MEANINGS = {"obstacle": HAZARD, "hazardous": HAZARD, "low": ATC_LOW, "high": ATC_HIGH}

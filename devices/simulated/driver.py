@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import threading
 
-from ...sessions.types import VIDEO
+from ...sessions.base.types import VIDEO
 from ..driver import Driver, Found, Option, Sink, clock_s
-from ..rig import DeviceConfig
+from ..runtime.rig import DeviceConfig
 from .direction import DIRECTION, DirectedScript
 from .parts import PARTS, Part
 from .script import SCENARIOS

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...sessions.recorder import Recorder
-from ...sessions.records import Begin, End, Samples, StreamOpened
-from ...sessions.types import VIDEO
+from ...sessions.base.records import Begin, End, Samples, StreamOpened
+from ...sessions.base.types import VIDEO
+from ...sessions.recording.recorder import Recorder
 from .parts import PARTS, Part
 
 _CHUNK_S = 10.0

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...sessions.markers import END_SUFFIX, ONLY_SPANS, SPAN_CONVENTION
-from ...sessions.types import MARKERS, TEXT, StreamInfo
-from ...sessions.units import MICROVOLTS
-from ..webcam import video_info
+from ...sessions.base.markers import END_SUFFIX, ONLY_SPANS, SPAN_CONVENTION
+from ...sessions.base.types import MARKERS, TEXT, StreamInfo
+from ...sessions.base.units import MICROVOLTS
+from ..drivers.webcam import video_info
 from . import body, vehicle
 from .script import SOURCE, Script
 

@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from ...sessions.types import Event
+from ...sessions.base.types import Event
 from .activities import ACTIVITIES
 
 SOURCE = "Script"

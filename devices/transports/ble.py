@@ -12,7 +12,7 @@ from collections.abc import AsyncIterator, Coroutine, Iterator
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
-from ...sessions.errors import CabinlabError, describe
+from ...sessions.base.errors import CabinlabError, describe
 from ..driver import Found, clock_s
 from .waiting import POLL_S, Stopped, check
 
@@ -42,7 +42,7 @@ _T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
-class Kind:
+class DeviceFamily:
     """A family of devices, known by the start of its name or by a service that it advertises."""
 
     title: str
@@ -142,7 +142,7 @@ def _in_reach(scanner: Any) -> list[tuple[Any, str, list[str]]]:
     ]
 
 
-def scan(kind: Kind, timeout_s: float) -> list[Found]:
+def scan(kind: DeviceFamily, timeout_s: float) -> list[Found]:
     async def look() -> list[Found]:
         async with _radio.scanning() as scanner:
             await asyncio.sleep(timeout_s)
@@ -158,7 +158,7 @@ def scan(kind: Kind, timeout_s: float) -> list[Found]:
         raise CabinlabError("Bluetooth does not answer. Switch it off and on again.") from None
 
 
-async def _find(kind: Kind, wanted: str) -> tuple[Any, str]:
+async def _find(kind: DeviceFamily, wanted: str) -> tuple[Any, str]:
     """The device with this address or name, or else the only one of its kind."""
     deadline_s, settled_s = time.monotonic() + FIND_TIMEOUT_S, None
     async with _radio.scanning() as scanner:
@@ -189,7 +189,7 @@ def _plain(address: str) -> str:
 class BleLink:
     """A connection that a driver's own thread can use. Notifications are stamped on arrival."""
 
-    def __init__(self, kind: Kind, address: str, stop: threading.Event) -> None:
+    def __init__(self, kind: DeviceFamily, address: str, stop: threading.Event) -> None:
         self._kind = kind
         self._stop = stop
         self._client: Any = None

@@ -11,7 +11,7 @@ import socket
 import threading
 from typing import Self
 
-from ...sessions.errors import CabinlabError
+from ...sessions.base.errors import CabinlabError
 from .waiting import POLL_S, attempts, check
 
 CONNECT_TIMEOUT_S = 5.0

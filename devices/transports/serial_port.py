@@ -9,7 +9,7 @@ import threading
 from dataclasses import dataclass
 from typing import Self
 
-from ...sessions.errors import CabinlabError
+from ...sessions.base.errors import CabinlabError
 from .waiting import POLL_S, check
 
 _BAUD = 115200

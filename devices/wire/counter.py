@@ -10,7 +10,7 @@ _EARLY_S = 2.0
 _MAX_DRIFT = 0.02
 
 
-class Counter:
+class PacketCounter:
     """Counts from 0 at the first packet, across wraps, losses and outages longer than a wrap.
 
     A value that cannot be true is refused. If the next value follows on from it, the device's

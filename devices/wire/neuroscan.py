@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...sessions.types import MAX_CHANNELS
+from ...sessions.base.types import MAX_CHANNELS
 from .framing import NOT_A_FRAME, decode_text
 
 HEADER = struct.Struct(">4sHHI")

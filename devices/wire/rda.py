@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...sessions.types import MAX_CHANNELS
+from ...sessions.base.types import MAX_CHANNELS
 from .framing import NOT_A_FRAME, decode_text
 
 GUID = bytes.fromhex("8E 45 58 43 96 C9 86 4C AF 4A 98 BB F6 C9 14 50")
@@ -24,7 +24,7 @@ class Start:
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class DataBlock:
     """`markers` holds (row within the block, label)."""
 
     number: int
@@ -61,7 +61,7 @@ def decode_start(message: bytes) -> Start | None:
     )
 
 
-def decode_block(message: bytes, start: Start) -> Block | None:
+def decode_block(message: bytes, start: Start) -> DataBlock | None:
     """None if the message is too short for what it claims to hold."""
     if len(message) < HEADER_BYTES + 12:
         return None
@@ -81,4 +81,4 @@ def decode_block(message: bytes, start: Start) -> Block | None:
         markers.append((row, "/".join(filter(None, texts)) or "marker"))
         at += size
     with np.errstate(all="ignore"):
-        return Block(number, values * np.array(start.resolutions_uv), markers)
+        return DataBlock(number, values * np.array(start.resolutions_uv), markers)

@@ -9,7 +9,7 @@ import math
 import struct
 from collections.abc import Mapping
 
-from ...sessions.units import COUNTS
+from ...sessions.base.units import COUNTS
 
 STANDARD_GRAVITY = 9.80665
 RATIO = "ratio"

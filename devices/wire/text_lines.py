@@ -6,9 +6,9 @@ import math
 import re
 from dataclasses import dataclass
 
-from ...sessions.errors import CabinlabError
-from ...sessions.types import MAX_CHANNELS
-from ...sessions.units import COUNTS
+from ...sessions.base.errors import CabinlabError
+from ...sessions.base.types import MAX_CHANNELS
+from ...sessions.base.units import COUNTS
 from .simulators import COMMON_UNITS, RATIO, STANDARD_GRAVITY, Row
 
 SKIP = "-"
@@ -25,13 +25,13 @@ _TO_SI = {unit: (si, factor) for si, units in _FACTORS.items() for unit, factor 
 
 
 @dataclass(frozen=True)
-class Column:
+class TextField:
     name: str
     unit: str
     factor: float = 1.0
 
 
-def parse_columns(text: str) -> list[Column]:
+def parse_columns(text: str) -> list[TextField]:
     """From "speed:km/h, -, brake": a name, and perhaps a unit, for each value of a line."""
     columns = [_column(part) for part in re.split(r"[,;\n]", text.strip().rstrip(",;"))]
     names = [column.name for column in columns if column.name != SKIP]
@@ -42,7 +42,7 @@ def parse_columns(text: str) -> list[Column]:
     return columns
 
 
-def _column(text: str) -> Column:
+def _column(text: str) -> TextField:
     name, _, unit = (part.strip() for part in text.partition(":"))
     if not name:
         raise CabinlabError(f"'columns' has an entry with no name; write {SKIP} to skip a value.")
@@ -55,7 +55,7 @@ def _column(text: str) -> Column:
     if common and si not in allowed:
         known = ", ".join(each for kind in allowed for each in _FACTORS[kind or RATIO])
         raise CabinlabError(f"'columns': the unit of {name} must be one of {known}; not {unit}.")
-    return Column(name, si, factor)
+    return TextField(name, si, factor)
 
 
 def event_label(line: str, prefix: str) -> str | None:
@@ -64,7 +64,7 @@ def event_label(line: str, prefix: str) -> str | None:
     return ((match[1] or "").strip() or prefix) if match else None
 
 
-def decode_row(line: str, columns: list[Column]) -> Row:
+def decode_row(line: str, columns: list[TextField]) -> Row:
     """Raises ValueError, with words for the user, if the line does not fit the columns."""
     line = line.strip()
     separator = next((each for each in "\t;," if each in line), None)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cabinlab.sessions import Event, open_session
-from cabinlab.sessions.records import Mark, Predicted, Samples
+from cabinlab.sessions.base.records import Mark, Predicted, Samples
 from tests.helpers import stream_info, write_session
 
 CHANNELS = ("F3", "F4", "O1", "O2")

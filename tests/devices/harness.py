@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 from keyring.backend import KeyringBackend
 
+from cabinlab.devices.drivers.jins_meme import driver as jins_driver
 from cabinlab.devices.emulators.audit import audit
 from cabinlab.devices.emulators.radio import Client, Scanner, emulated_radio
-from cabinlab.devices.jins_meme import driver as jins_driver
-from cabinlab.devices.rig import DeviceConfig
-from cabinlab.devices.supervisor import Patience, Supervisor
+from cabinlab.devices.runtime.rig import DeviceConfig
+from cabinlab.devices.runtime.supervisor import Patience, Supervisor
 from cabinlab.devices.transports import ble
-from cabinlab.sessions.records import ClockOffset, Samples, StreamOpened
-from cabinlab.sessions.timing import correct_times
+from cabinlab.sessions.base.records import ClockOffset, Samples, StreamOpened
+from cabinlab.sessions.clock.timing import correct_times
 from tests.helpers import wait_for
 
 

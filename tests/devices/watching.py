@@ -4,9 +4,9 @@ import contextlib
 
 import numpy as np
 
-from cabinlab.devices.rig import DeviceConfig
-from cabinlab.devices.supervisor import Supervisor
-from cabinlab.sessions.records import Samples, StreamOpened
+from cabinlab.devices.runtime.rig import DeviceConfig
+from cabinlab.devices.runtime.supervisor import Supervisor
+from cabinlab.sessions.base.records import Samples, StreamOpened
 from tests.helpers import wait_for
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from cabinlab.devices.simulated.offline import simulate_session
 from cabinlab.sessions import Label, open_session
-from cabinlab.sessions.layers import write_layer
+from cabinlab.sessions.storage.layers import write_layer
 
 
 @pytest.fixture(scope="session")

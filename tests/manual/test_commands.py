@@ -18,14 +18,14 @@ import numpy as np
 import pytest
 
 from cabinlab.analysis import load_model
-from cabinlab.analysis.cards import read_card
-from cabinlab.analysis.pretrained import NETWORKS, is_installed, network_files
+from cabinlab.analysis.models.cards import read_card
+from cabinlab.analysis.networks.pretrained import NETWORKS, is_installed, network_files
 from cabinlab.app.cli import main
 from cabinlab.devices.simulated.offline import simulate_session
 from cabinlab.devices.simulated.parts import Part
 from cabinlab.devices.simulated.script import Script
 from cabinlab.sessions import Label, open_session, read_protocol_runs
-from cabinlab.sessions.layers import write_layer
+from cabinlab.sessions.storage.layers import write_layer
 from tests.analysis.checks.blinking import blink_session
 from tests.analysis.methods.test_meme_cnn import FOUR, write_vendor_csv
 from tests.app.senders import COUNTER

@@ -9,8 +9,8 @@ from unittest.mock import Mock
 from xml.etree import ElementTree
 
 from cabinlab.devices.emulators.ends import free_udp_port
-from cabinlab.devices.registry import driver_names
-from cabinlab.devices.rig import Rig
+from cabinlab.devices.runtime.registry import driver_names
+from cabinlab.devices.runtime.rig import Rig
 from cabinlab.devices.wire.text_lines import decode_row, event_label, parse_columns
 from cabinlab.sessions import open_session
 from tests.devices.harness import attempt

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from cabinlab.app.protocol.file import load_protocol
-from cabinlab.devices.rig import load_rig
+from cabinlab.devices.runtime.rig import load_rig
 from cabinlab.sessions import open_session
-from cabinlab.sessions.importers.mapping import load_mapping
-from cabinlab.sessions.schemes import read_scheme
+from cabinlab.sessions.exchange.importers.mapping import load_mapping
+from cabinlab.sessions.labelling.schemes import read_scheme
 from tests.analysis.studies import make_study
 from tests.manual.pages import ROOT, blocks
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from cabinlab.sessions import CabinlabError, open_session
-from cabinlab.sessions.importers import import_file, xdf
-from cabinlab.sessions.text import parse_json, read_json, read_toml
+from cabinlab.sessions.exchange.importers import import_file, xdf
+from cabinlab.sessions.files.text import parse_json, read_json, read_toml
 from tests.sessions import oversized
 from tests.sessions.oversized import HUGE
 

@@ -9,17 +9,17 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QHBoxLayout, QProgressBar, QPushButton, QVBoxLayout
 
 from ...analysis.checks import BLINK_TASK
-from ...devices.rig import DeviceConfig
-from ...devices.supervisor import DeviceStatus
-from ...sessions.records import Message
-from ...sessions.types import VIDEO
-from ...sessions.units import known_type
-from ..jobs import Job
-from ..models.checks import with_delays
-from ..models.live_rig import LiveRig
+from ...devices.runtime.rig import DeviceConfig
+from ...devices.runtime.supervisor import DeviceStatus
+from ...sessions.base.records import Message
+from ...sessions.base.types import VIDEO
+from ...sessions.base.units import known_type
+from ..common.jobs import Job
+from ..common.plain_text import plain_label
+from ..common.theme import set_role
+from ..models.record.live_rig import LiveRig
+from ..models.record.readiness import with_delays
 from ..record.session_bar import SessionBar
-from ..text import plain_label
-from ..theme import set_role
 
 if TYPE_CHECKING:
     from ...analysis.checks.blinks import BlinkTest

@@ -10,15 +10,15 @@ from PySide6.QtWidgets import QPushButton, QSizePolicy
 
 from ...analysis.checks import BLINK_TASK
 from ...analysis.checks.verdict import DOUBT, KEEP, REPEAT, Verdict, check_session
-from ...sessions.disk import free_bytes
-from ...sessions.records import Message
-from ..jobs import Job
-from ..models.checks import FAIL, PASS, WAIT, WARN, Check, run_checks
-from ..models.live_rig import LiveRig
-from ..notices import Notices
+from ...sessions.base.records import Message
+from ...sessions.files.disk import free_bytes
+from ..common.jobs import Job
+from ..common.notices import Notices
+from ..common.plain_text import plain_tooltip, show_message
+from ..common.theme import colours
+from ..models.record.live_rig import LiveRig
+from ..models.record.readiness import FAIL, PASS, WAIT, WARN, Check, run_checks
 from ..record.session_bar import SessionBar
-from ..text import plain_tooltip, show_message
-from ..theme import colours
 from .dialog import SIGNS, ChecksDialog
 
 _REFRESH_MS = 500
@@ -119,6 +119,6 @@ class ChecksButton(QPushButton):
         self._notices.post(_TOPIC, text, _LEVELS[verdict.advice], actions)
 
     def _report(self, folder: Path) -> None:
-        from ..report import ReportDialog
+        from ..transfer.report_dialog import ReportDialog
 
         ReportDialog(self.window(), self._bar.study, [folder]).show()

@@ -16,11 +16,11 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ..models.checks import FAIL, PASS, USUAL_PLAN_S, WAIT, WARN, Check
-from ..models.live_rig import LiveRig
+from ..common.plain_text import plain_label
+from ..common.theme import set_role
+from ..models.record.live_rig import LiveRig
+from ..models.record.readiness import FAIL, PASS, USUAL_PLAN_S, WAIT, WARN, Check
 from ..record.session_bar import SessionBar
-from ..text import plain_label
-from ..theme import set_role
 from .blink_dialog import BlinkDialog
 
 SIGNS = {PASS: "✓", WAIT: "…", WARN: "!", FAIL: "▲"}

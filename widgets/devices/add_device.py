@@ -18,14 +18,14 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...devices.catalogue import Entry, can_scan, catalogue
 from ...devices.driver import Driver, Found, Option
-from ...devices.keychain import Secret
-from ...devices.rig import COMMON_OPTIONS, DeviceConfig
-from ...sessions.errors import CabinlabError
-from ..jobs import Job
-from ..text import plain_label
-from ..theme import set_role
+from ...devices.drivers.keychain import Secret
+from ...devices.runtime.catalogue import Entry, can_scan, catalogue
+from ...devices.runtime.rig import COMMON_OPTIONS, DeviceConfig
+from ...sessions.base.errors import CabinlabError
+from ..common.jobs import Job
+from ..common.plain_text import plain_label
+from ..common.theme import set_role
 from .option_form import OptionForm
 
 SCAN_S = 5.0

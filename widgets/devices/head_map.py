@@ -6,9 +6,9 @@ from PySide6.QtCore import QEvent, QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QHelpEvent, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QToolTip, QWidget
 
-from ..models.electrodes import Electrode
-from ..text import plain_tooltip
-from ..theme import colours
+from ..common.plain_text import plain_tooltip
+from ..common.theme import colours
+from ..models.record.electrodes import Electrode
 
 _SIZE_PX = 104
 _RADIUS_PX = 44

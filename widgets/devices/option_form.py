@@ -18,11 +18,11 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...devices.base import FormOption
 from ...devices.driver import Option
-from ...sessions.errors import CabinlabError
-from ..files import choose_file
-from ..text import plain_label
+from ...devices.drivers.base import FormOption
+from ...sessions.base.errors import CabinlabError
+from ..common.file_dialogs import choose_file
+from ..common.plain_text import plain_label
 
 Editor = QCheckBox | QComboBox | QLineEdit
 

@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
-from ...analysis.vitals import Vital, Window, read_vitals
-from ..models.electrodes import grade_electrodes, summarise
-from ..text import plain_label
-from ..theme import set_role
+from ...analysis.signals.vitals import Vital, Window, read_vitals
+from ..common.plain_text import plain_label
+from ..common.theme import set_role
+from ..models.record.electrodes import grade_electrodes, summarise
 from .head_map import HeadMap
 
 

@@ -15,12 +15,12 @@ from PySide6.QtWidgets import (
 )
 
 from ...analysis.face.streams import STATE
-from ...sessions.errors import CabinlabError
-from ...sessions.records import Message
-from ..models.face import GlanceCalibration, face_signals, is_tracked, newest_points
-from ..models.live_rig import LiveRig
-from ..text import plain_label
-from ..theme import set_role
+from ...sessions.base.errors import CabinlabError
+from ...sessions.base.records import Message
+from ..common.plain_text import plain_label
+from ..common.theme import set_role
+from ..models.record.face import GlanceCalibration, face_signals, is_tracked, newest_points
+from ..models.record.live_rig import LiveRig
 from .overlay import paint_face
 
 _SAY = {"road": "Say: “Look at the road.”", "map": "Say: “Now look at the map.”"}

@@ -17,18 +17,18 @@ from ...analysis.face.offline import (
     track_face,
 )
 from ...analysis.face.streams import EMBEDDING, IMAGE_NETWORK, LANDMARKS, STATE
-from ...analysis.pretrained import is_installed
-from ...sessions.progress import Progress
-from ...sessions.session import Stream
-from ...sessions.tracks import Track
-from ..models.review_coding import Coder
-from ..models.review_editor import Hint
-from ..models.review_playhead import time_text
-from ..models.review_tiers import Kind, Source
-from ..networks import show_networks
+from ...analysis.networks.pretrained import is_installed
+from ...sessions.base.progress import Progress
+from ...sessions.storage.session import Stream
+from ...sessions.video.video_tracks import VideoTrack
+from ..common.networks_dialog import show_networks
+from ..common.plain_text import plain_label
+from ..models.review.coding import Coder
+from ..models.review.editor import Hint
+from ..models.review.playhead import time_text
+from ..models.review.tiers import LabelSource, TierKind
 from ..review.controls import choice_box, row, tool_button
 from ..review.reporter import Reporter
-from ..text import plain_label
 from .overlay import paint_face
 
 _NOT_SET = "Use the selection"
@@ -95,7 +95,7 @@ class FacePanel(QWidget):
         for box in (self.embeddings, self.landmarks):
             box.setFocusPolicy(Qt.FocusPolicy.TabFocus)
 
-    def paint_over(self, painter: QPainter, picture: QRectF, track: Track, row: int) -> None:
+    def paint_over(self, painter: QPainter, picture: QRectF, track: VideoTrack, row: int) -> None:
         if self.landmarks.isChecked() and (stream := self._stream(LANDMARKS, track.id)):
             paint_face(painter, picture, landmarks_at(stream, float(track.time_s[row])))
 
@@ -183,6 +183,4 @@ class FacePanel(QWidget):
             raise Hint("The head never left the road for long enough.")
         if track := self._review.subject.track(self.video.currentData()):
             drafts = [track.anchor(each) for each in drafts]
-        return (
-            f"{known[-1]} {self._coder.draft(Source(Kind.MODEL, glances.ORIGIN, drafts), drafts)}"
-        )
+        return f"{known[-1]} {self._coder.draft(LabelSource(TierKind.MODEL, glances.ORIGIN, drafts), drafts)}"

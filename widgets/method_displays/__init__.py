@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...sessions.predictions import ModelInfo
+from ...sessions.base.predictions import ModelInfo
 from .alarm import AlarmDisplay
 from .base import MethodDisplay
 from .entropy_curve import EntropyCurve

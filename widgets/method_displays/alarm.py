@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QPainter
 
-from ...analysis.glance_advice import ADVICE
-from ...sessions.predictions import ModelInfo, Prediction
-from ..theme import colours
+from ...analysis.methods.glance_atp.advice import ADVICE
+from ...sessions.base.predictions import ModelInfo, Prediction
+from ..common.theme import colours
 from .base import CENTRE, LINE_PX, MethodDisplay, write
 
 # An alarm may last one step of 25 ms, which nobody would see.

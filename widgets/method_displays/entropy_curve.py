@@ -9,8 +9,8 @@ from itertools import groupby
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
-from ...sessions.predictions import ModelInfo, Prediction
-from ..theme import colours
+from ...sessions.base.predictions import ModelInfo, Prediction
+from ..common.theme import colours
 from .base import LEFT, LINE_PX, RIGHT, MethodDisplay, write
 
 SPAN_S = 30.0

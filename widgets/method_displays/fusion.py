@@ -8,8 +8,8 @@ import numpy as np
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QPainter
 
-from ...sessions.predictions import ModelInfo, Prediction
-from ..theme import category_colour, colours
+from ...sessions.base.predictions import ModelInfo, Prediction
+from ..common.theme import category_colour, colours
 from .base import CENTRE, LINE_PX, MethodDisplay, write
 
 _PREFIX = "p "

@@ -6,9 +6,9 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QPainter, QPainterPath
 
-from ...analysis.scalp import interpolation, position
-from ...sessions.predictions import ModelInfo, Prediction
-from ..theme import colours
+from ...analysis.signals.scalp import interpolation, position
+from ...sessions.base.predictions import ModelInfo, Prediction
+from ..common.theme import colours
 from .base import CENTRE, LINE_PX, MethodDisplay, write
 
 _PREFIX = "log power "

@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...analysis import ppg, skin
-from ...analysis.multimodal import images
-from ...analysis.quality import flat_channels, railing_channels
-from ...analysis.scalp import position
-from ...sessions.types import StreamInfo
-from ...sessions.units import known_type
+from ...analysis.methods.multimodal import images
+from ...analysis.signals import pulse as ppg
+from ...analysis.signals import skin
+from ...analysis.signals.quality import flat_channels, railing_channels
+from ...analysis.signals.scalp import position
+from ...sessions.base.types import StreamInfo
+from ...sessions.base.units import known_type
 
 if TYPE_CHECKING:
-    from .live_rig import LiveRig
-    from .review import Review
+    from .record.live_rig import LiveRig
+    from .review.state import Review
 
 SPANS_S = {"EEG": 2.0, "PPG": 10.0, "GSR": 30.0}
 _MIN_RATES_HZ = {"EEG": 64.0, "PPG": ppg.MIN_RATE_HZ, "GSR": 0.5}

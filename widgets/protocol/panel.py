@@ -21,11 +21,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...devices.rig_status import RECORDING
-from ...sessions.records import Message
-from ..files import choose_file
-from ..models.live_rig import LiveRig
-from ..models.protocol_view import (
+from ...devices.link.protocol_view import (
     FAILED,
     FINISHED,
     LOADING,
@@ -35,10 +31,14 @@ from ..models.protocol_view import (
     SHORTCUTS,
     ProtocolView,
 )
+from ...devices.link.rig_status import RECORDING
+from ...sessions.base.records import Message
+from ..common.file_dialogs import choose_file
+from ..common.plain_text import clock_text, plain_label, plain_tooltip
+from ..common.theme import set_role
+from ..models.record.live_rig import LiveRig
 from ..record.hotkeys import Hotkeys
 from ..record.session_bar import SessionBar
-from ..text import clock_text, plain_label, plain_tooltip
-from ..theme import set_role
 from .remote import RemoteButton
 
 _REFRESH_MS, _TYPING_MS = 100, 500

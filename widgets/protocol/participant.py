@@ -10,9 +10,9 @@ from PySide6.QtGui import QCloseEvent, QColor, QImage, QPainter, QPaintEvent, QS
 from PySide6.QtWidgets import QWidget
 
 from ...devices.driver import clock_s
-from ...devices.rig import MarkerKey
-from ..models.clip_playback import ClipFrame, ClipPlayback
-from ..models.protocol_view import SHORTCUTS, Scene
+from ...devices.link.protocol_view import SHORTCUTS, Scene
+from ...devices.runtime.rig import MarkerKey
+from ..models.record.clip_playback import ClipFrame, ClipPlayback
 from ..record.hotkeys import Hotkeys
 from ..record.text_keys import NoteField
 

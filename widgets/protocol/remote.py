@@ -13,11 +13,11 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...sessions.records import Message
-from ..models.live_rig import LiveRig
-from ..models.remote_view import LABRECORDER_PORT, RemoteView
-from ..text import plain_label, plain_tooltip
-from ..theme import set_role
+from ...devices.link.remote_view import LABRECORDER_PORT, RemoteView
+from ...sessions.base.records import Message
+from ..common.plain_text import plain_label, plain_tooltip
+from ..common.theme import set_role
+from ..models.record.live_rig import LiveRig
 
 
 class RemoteButton(QPushButton):

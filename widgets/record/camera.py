@@ -9,8 +9,8 @@ from PySide6.QtCore import QRect, QSize, Qt
 from PySide6.QtGui import QColor, QImage, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
-from ..models.live_rig import LiveRig
-from ..theme import colours
+from ..common.theme import colours
+from ..models.record.live_rig import LiveRig
 
 _CENTRE = Qt.AlignmentFlag.AlignCenter
 

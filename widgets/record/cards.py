@@ -7,13 +7,13 @@ from collections import Counter
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QMenu, QSizePolicy, QToolButton, QVBoxLayout
 
-from ...devices.supervisor import DeviceStatus
-from ...sessions.types import VIDEO
+from ...devices.runtime.supervisor import DeviceStatus
+from ...sessions.base.types import VIDEO
+from ..common.plain_text import plain_label, plain_tooltip
+from ..common.theme import set_role
 from ..devices.vitals import VitalsView
-from ..models.checks import LOW_BATTERY
-from ..models.live_rig import LiveRig
-from ..text import plain_label, plain_tooltip
-from ..theme import set_role
+from ..models.record.live_rig import LiveRig
+from ..models.record.readiness import LOW_BATTERY
 
 _STATES = {
     "connecting": ("○ waiting", "warning"),

@@ -15,13 +15,13 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...devices.rig import DeviceConfig, load_rig, save_rig
-from ...sessions.errors import CabinlabError, describe
-from ..files import choose_file, choose_new_file
-from ..models.live_rig import LiveRig
-from ..models.rig_keeping import is_unsaved
-from ..notices import Notices
-from ..text import plain_label
+from ...devices.runtime.rig import DeviceConfig, load_rig, save_rig
+from ...sessions.base.errors import CabinlabError, describe
+from ..common.file_dialogs import choose_file, choose_new_file
+from ..common.notices import Notices
+from ..common.plain_text import plain_label
+from ..models.record.live_rig import LiveRig
+from ..models.record.rig_keeping import is_unsaved
 from .cards import DeviceCard
 from .parts import scrolling
 

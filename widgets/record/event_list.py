@@ -7,9 +7,9 @@ import math
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
 
-from ...sessions.types import PAD_SOURCE
-from ..models.live_rig import LiveRig
-from ..text import clock_text, plain_tooltip
+from ...sessions.base.types import PAD_SOURCE
+from ..common.plain_text import clock_text, plain_tooltip
+from ..models.record.live_rig import LiveRig
 
 _ROWS = 200
 

@@ -10,8 +10,8 @@ from PySide6.QtGui import QKeyEvent, QKeySequence, QMouseEvent
 from PySide6.QtWidgets import QApplication, QWidget
 
 from ...devices.driver import clock_s
-from ...devices.rig import MarkerKey
-from ..models.live_key_clock import KeyClock
+from ...devices.runtime.rig import MarkerKey
+from ..models.record.key_clock import KeyClock
 from .text_keys import NoteField, is_field, is_searchable, is_text, takes_as_text
 
 _SAME_EVENT_S = 0.02

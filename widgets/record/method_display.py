@@ -7,11 +7,11 @@ from typing import Any
 
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
-from ...sessions.predictions import ModelInfo
-from ..models.live_rig import LiveRig
+from ...sessions.base.predictions import ModelInfo
+from ..models.record.live_rig import LiveRig
 
 
-class MethodDisplay(QWidget):
+class MethodDisplayHost(QWidget):
     def __init__(self, live: LiveRig) -> None:
         super().__init__()
         self.display: Any = None

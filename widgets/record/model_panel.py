@@ -10,14 +10,14 @@ from PySide6.QtCore import QLineF, QRectF, Qt, Signal
 from PySide6.QtGui import QBrush, QColor, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QHBoxLayout, QPushButton, QSizePolicy, QVBoxLayout, QWidget
 
-from ...sessions.predictions import NO_ESTIMATE
-from ..files import choose_folder
-from ..lanes import NAME_WIDTH, plot_area
-from ..models.live_rig import LiveRig
-from ..text import plain_label, plain_tooltip
-from ..theme import category_colour, colours, set_role
+from ...sessions.base.predictions import NO_ESTIMATE
+from ..common.file_dialogs import choose_folder
+from ..common.lanes import NAME_WIDTH, plot_area
+from ..common.plain_text import plain_label, plain_tooltip
+from ..common.theme import category_colour, colours, set_role
+from ..models.record.live_rig import LiveRig
 from .parts import choice
-from .traces import TraceView
+from .traces import LiveTraceView
 
 _STALE_S = 5.0
 _NAMED_CLASSES = 5
@@ -26,7 +26,7 @@ _FROM_FOLDER = "From a folder…"
 
 
 class _Probabilities(QWidget):
-    def __init__(self, live: LiveRig, traces: TraceView) -> None:
+    def __init__(self, live: LiveRig, traces: LiveTraceView) -> None:
         super().__init__()
         self._live, self._traces = live, traces
         self.setFixedHeight(76)
@@ -82,7 +82,7 @@ class _Probabilities(QWidget):
 class ModelPanel(QWidget):
     calibrate = Signal()
 
-    def __init__(self, live: LiveRig, traces: TraceView) -> None:
+    def __init__(self, live: LiveRig, traces: LiveTraceView) -> None:
         super().__init__()
         self._live = live
         self.choice = choice("Live model", {"No model": "", _FROM_FOLDER: None})

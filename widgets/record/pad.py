@@ -16,12 +16,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...devices.rig import MarkerKey
-from ...devices.rig_status import RECORDING
-from ...sessions.records import Message
-from ..models.live_rig import LiveRig
-from ..text import button_text, plain_label
-from ..theme import set_role
+from ...devices.link.rig_status import RECORDING
+from ...devices.runtime.rig import MarkerKey
+from ...sessions.base.records import Message
+from ..common.plain_text import button_text, plain_label
+from ..common.theme import set_role
+from ..models.record.live_rig import LiveRig
 from .hotkeys import Hotkeys
 from .pad_editor import PadEditor
 from .parts import tipped_button

@@ -16,10 +16,10 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...devices.rig import MarkerKey, check_markers
-from ...sessions.errors import CabinlabError, describe
-from ..models.live_rig import LiveRig
-from ..text import plain_label
+from ...devices.runtime.rig import MarkerKey, check_markers
+from ...sessions.base.errors import CabinlabError, describe
+from ..common.plain_text import plain_label
+from ..models.record.live_rig import LiveRig
 from .parts import choice, scrolling
 
 _KINDS = {

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QFrame, QPushButton, QScrollArea, QWidget
 
-from ..text import plain_tooltip
+from ..common.plain_text import plain_tooltip
 
 
 def tipped_button(text: str, tooltip: str) -> QPushButton:

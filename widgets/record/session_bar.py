@@ -9,14 +9,14 @@ from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QLineEdit, QPushButton, QSizePolicy, QWidget
 
 from ...analysis.checks import BLINK_TASK
-from ...devices.rig_status import CLOSING, IDLE, RECORDING
-from ...sessions.disk import free_bytes
-from ...sessions.layout import check_writable, next_participant, next_session
-from ..files import choose_folder
-from ..jobs import Job
-from ..models.live_rig import LiveRig
-from ..text import button_text, clock_text, plain_label, plain_tooltip
-from ..theme import set_role
+from ...devices.link.rig_status import CLOSING, IDLE, RECORDING
+from ...sessions.files.disk import free_bytes
+from ...sessions.files.layout import check_writable, next_participant, next_session
+from ..common.file_dialogs import choose_folder
+from ..common.jobs import Job
+from ..common.plain_text import button_text, clock_text, plain_label, plain_tooltip
+from ..common.theme import set_role
+from ..models.record.live_rig import LiveRig
 from .parts import tipped_button
 
 BASELINE_TASK = "baseline"

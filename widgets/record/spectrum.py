@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
-from ...analysis.spectrum import power_spectrum
-from ..models.live_rig import LiveRig
-from ..text import plain_label
-from ..theme import category_colour, colours
+from ...analysis.signals.spectrum import power_spectrum
+from ..common.plain_text import plain_label
+from ..common.theme import category_colour, colours
+from ..models.record.live_rig import LiveRig
 from .parts import choice
 
 _LENGTH_S = 4.0

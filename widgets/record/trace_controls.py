@@ -15,19 +15,19 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...analysis.display_filter import FilterSettings
-from ..jobs import Job
-from ..models.live_rig import LiveRig
-from ..text import plain_label
+from ...analysis.signals.display_filter import FilterSettings
+from ..common.jobs import Job
+from ..common.plain_text import plain_label
+from ..models.record.live_rig import LiveRig
 from .parts import choice, tipped_button
-from .traces import TraceView
+from .traces import LiveTraceView
 
 _BANDS_HZ = ((0.1, 30), (0.5, 45), (1, 40), (1, 100), (4, 8), (8, 13), (13, 30))
 _DISPLAY_ONLY = "Changes the EEG, EOG, ECG and EMG traces only. The recording stays raw."
 
 
 class TraceControls(QWidget):
-    def __init__(self, live: LiveRig, view: TraceView) -> None:
+    def __init__(self, live: LiveRig, view: LiveTraceView) -> None:
         super().__init__()
         self._live = live
         self.span = choice("Time span", {f"{s} s": s for s in (2, 5, 10, 20, 30)}, 2)

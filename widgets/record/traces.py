@@ -9,11 +9,11 @@ from PySide6.QtCore import QLineF, QRect, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPixmap
 from PySide6.QtWidgets import QWidget
 
-from ..lanes import MIN_LANE_HEIGHT, Lane, paint_gutters, paint_traces, plot_area
+from ..common.lanes import MIN_LANE_HEIGHT, Lane, paint_gutters, paint_traces, plot_area
+from ..common.plain_text import clock_text
+from ..common.theme import colours, label_colour
 from ..models.columns import round_up
-from ..models.live_rig import LiveRig
-from ..text import clock_text
-from ..theme import colours, label_colour
+from ..models.record.live_rig import LiveRig
 
 _TOP, _BOTTOM = 18, 16
 _RESCALE_S = 0.4
@@ -21,7 +21,7 @@ _DRAWN_EVENTS = 200
 _CENTRE = Qt.AlignmentFlag.AlignCenter
 
 
-class TraceView(QWidget):
+class LiveTraceView(QWidget):
     """`lanes` and `frames` tell what was last drawn, and how often."""
 
     def __init__(self, live: LiveRig) -> None:

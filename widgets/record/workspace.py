@@ -8,27 +8,27 @@ from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QApplication, QHBoxLayout, QVBoxLayout, QWidget
 
 from ...devices.driver import clock_s
-from ...devices.rig_status import RECORDING
-from ...sessions.records import Message
-from ..body import BodyView
+from ...devices.link.rig_status import RECORDING
+from ...sessions.base.records import Message
+from ..common.notices import Notices
+from ..common.plain_text import plain_label
+from ..common.theme import set_role
 from ..face.live import LiveFace
+from ..method_displays.body import BodyView
 from ..models.body import live_excerpts
-from ..models.live_rig import LiveRig
-from ..notices import Notices
-from ..text import plain_label
-from ..theme import set_role
+from ..models.record.live_rig import LiveRig
 from .camera import CameraView
 from .device_column import DeviceColumn
 from .event_list import EventList
 from .hotkeys import Hotkeys
-from .method_display import MethodDisplay
+from .method_display import MethodDisplayHost
 from .model_panel import ModelPanel
 from .pad import MarkerPad
 from .parts import scrolling
 from .session_bar import SessionBar
 from .spectrum import SpectrumView
 from .trace_controls import TraceControls
-from .traces import TraceView
+from .traces import LiveTraceView
 
 _FRAME_MS = 25
 _PANELS_S = 0.2
@@ -55,12 +55,12 @@ class RecordWorkspace(QWidget):
         self.bar = SessionBar(live, study, participant, task)
         self.banner = plain_label("Starting the recorder…", "banner-quiet", wrap=True)
         self.devices = DeviceColumn(live, notices, lambda: self.bar.study)
-        self.traces = TraceView(live)
+        self.traces = LiveTraceView(live)
         self.controls = TraceControls(live, self.traces)
         self.spectrum = SpectrumView(live)
         self.body = BodyView(lambda: live_excerpts(live), centred=False)
         self.body.setFixedHeight(140)
-        self.method = MethodDisplay(live)
+        self.method = MethodDisplayHost(live)
         self.model = ModelPanel(live, self.traces)
         self.face = LiveFace(live)
         self.camera = CameraView(live, self.face.paint_over)

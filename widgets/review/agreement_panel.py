@@ -20,14 +20,14 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...analysis.agreement import DEFAULT_TOLERANCE_S, Agreement, agree
-from ...analysis.agreement_items import Item
-from ...sessions.layers import CONSENSUS, list_layers, read_layer
-from ..models import review_consensus
-from ..models.review_coding import Coder
-from ..models.review_editor import Hint
-from ..models.review_playhead import time_text
-from ..text import plain_label, plain_tooltip
+from ...analysis.agreement.annotators import DEFAULT_TOLERANCE_S, Agreement, agree
+from ...analysis.agreement.items import Item
+from ...sessions.storage.layers import CONSENSUS, list_layers, read_layer
+from ..common.plain_text import plain_label, plain_tooltip
+from ..models.review import consensus as review_consensus
+from ..models.review.coding import Coder
+from ..models.review.editor import Hint
+from ..models.review.playhead import time_text
 from .controls import named, row, tool_button
 from .label_table import RowsModel, compact_table
 from .reporter import Reporter

@@ -8,10 +8,10 @@ from PySide6.QtCore import QRectF, QSize, Qt
 from PySide6.QtGui import QColor, QKeySequence, QPainter, QPaintEvent, QResizeEvent, QShortcut
 from PySide6.QtWidgets import QAbstractButton, QFrame, QGridLayout, QScrollArea, QWidget
 
-from ...sessions.schemes import INSTANT, Code, Scheme
-from ..models.review_coding import Coder
-from ..text import plain_label, plain_tooltip
-from ..theme import colours
+from ...sessions.labelling.schemes import INSTANT, Code, Scheme
+from ..common.plain_text import plain_label, plain_tooltip
+from ..common.theme import colours
+from ..models.review.coding import Coder
 from .controls import Command
 from .reporter import Reporter
 from .time_view import RIGHT, colour_of, ink_on, write

@@ -8,7 +8,7 @@ from typing import TypeVar
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QToolButton, QWidget
 
-from ..text import button_text, plain_tooltip
+from ..common.plain_text import button_text, plain_tooltip
 
 Command = Callable[[], object]
 _Widget = TypeVar("_Widget", bound=QWidget)

@@ -8,15 +8,15 @@ from pathlib import Path
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QMenu, QSizePolicy, QToolButton, QWidget
 
-from ...sessions.errors import CabinlabError
-from ...sessions.layers import CONSENSUS
-from ...sessions.progress import Progress
-from ...sessions.results import save_result
-from ...sessions.schemes import bundled_schemes, read_scheme
-from ..files import choose_file, choose_folder
-from ..models.review_editor import Hint
-from ..models.review_settings import ReviewSettings, default_scheme, known_schemes, scheme_folder
-from ..text import button_text, plain_label, plain_tooltip
+from ...sessions.base.errors import CabinlabError
+from ...sessions.base.progress import Progress
+from ...sessions.labelling.schemes import bundled_schemes, read_scheme
+from ...sessions.storage.layers import CONSENSUS
+from ...sessions.storage.results import save_result
+from ..common.file_dialogs import choose_file, choose_folder
+from ..common.plain_text import button_text, plain_label, plain_tooltip
+from ..models.review.editor import Hint
+from ..models.review.settings import ReviewSettings, default_scheme, known_schemes, scheme_folder
 from .controls import named, row, tool_button
 from .page import ReviewPage
 from .reporter import Reporter
@@ -173,7 +173,7 @@ class Header(QWidget):
     # Models
 
     def _list_models(self) -> None:
-        from ...analysis.cards import list_models
+        from ...analysis.models.cards import list_models
 
         menu = self.model_menu
         menu.clear()
@@ -195,8 +195,8 @@ class Header(QWidget):
 
         def work(progress: Progress) -> tuple[Path, list[str]]:
             progress(0, f"Loading {model.name}")
-            from ...analysis.model import load_model
-            from ...analysis.offline import predict
+            from ...analysis.models.model import load_model
+            from ...analysis.models.offline import predict
 
             loaded = load_model(model)
             saved = save_result(folder, predict(folder, loaded, progress=progress))

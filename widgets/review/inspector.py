@@ -7,14 +7,14 @@ from functools import partial
 
 from PySide6.QtWidgets import QComboBox, QFormLayout, QFrame, QLineEdit, QSizePolicy, QWidget
 
-from ...sessions.labels import Label
-from ...sessions.schemes import Attribute
-from ..models.review_coding import Coder
-from ..models.review_editor import Hint
-from ..models.review_playhead import time_text
-from ..models.review_tiers import Kind
-from ..text import plain_label
-from ..theme import set_role
+from ...sessions.labelling.labels import Label
+from ...sessions.labelling.schemes import Attribute
+from ..common.plain_text import plain_label
+from ..common.theme import set_role
+from ..models.review.coding import Coder
+from ..models.review.editor import Hint
+from ..models.review.playhead import time_text
+from ..models.review.tiers import TierKind
 from .controls import choice_box, named, row
 from .reporter import Reporter
 
@@ -96,7 +96,7 @@ class Inspector(QFrame):
     def _fill(self) -> None:
         review = self._review
         self._shown = labels = list(review.selection)
-        label, editable = review.selected, bool(labels) and review.source.kind is Kind.OWN
+        label, editable = review.selected, bool(labels) and review.source.kind is TierKind.OWN
 
         def common(read: Callable[[Label], str]) -> str:
             values = set(map(read, labels))

@@ -8,12 +8,12 @@ from PySide6.QtCore import QAbstractTableModel, QItemSelection, QItemSelectionMo
 from PySide6.QtGui import QPixmap
 from PySide6.QtWidgets import QComboBox, QLineEdit, QTableView, QVBoxLayout, QWidget
 
-from ...sessions.labels import Label
-from ..models.review import Review
-from ..models.review_coding import Coder
-from ..models.review_table import COLUMNS, table_rows
-from ..models.review_tiers import Kind
-from ..text import plain_label, plain_tooltip
+from ...sessions.labelling.labels import Label
+from ..common.plain_text import plain_label, plain_tooltip
+from ..models.review.coding import Coder
+from ..models.review.label_table import COLUMNS, table_rows
+from ..models.review.state import Review
+from ..models.review.tiers import TierKind
 from .controls import choice_box, named, row, tool_button
 from .inspector import Inspector
 from .reporter import Reporter
@@ -150,7 +150,7 @@ class LabelPanel(QWidget):
             source.labels, self.search.text(), header.sortIndicatorSection(), descending
         )
         self.model.set_rows(rows)
-        own, total = source.kind is Kind.OWN, len(source.labels)
+        own, total = source.kind is TierKind.OWN, len(source.labels)
         counted = f"{len(rows):,} of {total:,}" if len(rows) < total else f"{total:,}"
         self.count.setText(
             f"{counted} label{'s' * (total != 1)}"
@@ -164,7 +164,7 @@ class LabelPanel(QWidget):
 
     def _take_listed(self) -> str:
         review, rows = self._review, self.model.rows
-        own = review.source.kind is Kind.OWN
+        own = review.source.kind is TierKind.OWN
         review.select(review.source, [each for each in rows if each.draft or not own])
         return self._coder.accept()
 

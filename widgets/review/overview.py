@@ -6,9 +6,9 @@ import numpy as np
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPen, QWheelEvent
 
-from ..models.review import Review
-from ..models.review_playhead import time_text
-from ..theme import colours
+from ..common.theme import colours
+from ..models.review.playhead import time_text
+from ..models.review.state import Review
 from .tier_painting import paint_dense
 from .time_view import LEFT_MARGIN, RIGHT, TimeView, faded, write
 

@@ -8,13 +8,13 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QResizeEvent, QShowEvent
 from PySide6.QtWidgets import QLineEdit, QSplitter, QTabWidget, QVBoxLayout, QWidget
 
-from ..body import BodyView
+from ..common.plain_text import button_text
 from ..face.panel import FacePanel
+from ..method_displays.body import BodyView
 from ..models.body import review_excerpts
-from ..models.review import Review
-from ..models.review_coding import Coder
-from ..models.review_traces import build_summaries
-from ..text import button_text
+from ..models.review.coding import Coder
+from ..models.review.state import Review
+from ..models.review.traces import build_summaries
 from .agreement_panel import AgreementPanel
 from .code_pad import CodePad
 from .commands import make_commands

@@ -11,12 +11,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...sessions.errors import CabinlabError, describe
-from ...sessions.progress import Progress
-from ..jobs import Job
-from ..models.review_editor import Hint
-from ..text import plain_label
-from ..theme import set_role
+from ...sessions.base.errors import CabinlabError, describe
+from ...sessions.base.progress import Progress
+from ..common.jobs import Job
+from ..common.plain_text import plain_label
+from ..common.theme import set_role
+from ..models.review.editor import Hint
 from .controls import Command, row, tool_button
 
 

@@ -11,19 +11,19 @@ from PySide6.QtCore import QBuffer, QPoint, QPointF, QRectF
 from PySide6.QtGui import QColor, QImage, QPainter, QRegion
 from PySide6.QtWidgets import QWidget
 
-from ...sessions.clips import save_clip
-from ...sessions.disk import new_file
-from ...sessions.errors import CabinlabError
-from ...sessions.layout import safe_name
-from ...sessions.progress import Progress
-from ...sessions.tracks import Track
-from ...sessions.video_index import index_video
-from ...sessions.video_reader import VideoReader
-from ..files import choose_new_file
-from ..models.review import Review
-from ..models.review_editor import Hint
-from ..models.review_playhead import time_text
-from ..theme import colours
+from ...sessions.base.errors import CabinlabError
+from ...sessions.base.progress import Progress
+from ...sessions.files.disk import new_file
+from ...sessions.files.layout import safe_name
+from ...sessions.video.clips import save_clip
+from ...sessions.video.frame_index import index_video
+from ...sessions.video.frame_reader import VideoReader
+from ...sessions.video.video_tracks import VideoTrack
+from ..common.file_dialogs import choose_new_file
+from ..common.theme import colours
+from ..models.review.editor import Hint
+from ..models.review.playhead import time_text
+from ..models.review.state import Review
 from .reporter import Reporter
 from .tier_painting import caption
 from .time_view import faded, write
@@ -65,7 +65,7 @@ class Saver:
         title = " · ".join(filter(None, (review.subject.path.name, label, when)))
         self._ask(".png", "Pictures (*.png)", partial(self._save_picture, span_s, strips, title))
 
-    def _track(self, span_s: tuple[float, float]) -> Track | None:
+    def _track(self, span_s: tuple[float, float]) -> VideoTrack | None:
         found = map(self._review.track_at, (span_s[0], sum(span_s) / 2, span_s[1]))
         return next((each for each in found if each), None)
 
@@ -76,7 +76,7 @@ class Saver:
         start = review.subject.path.parent / f"{name}_{review.chosen_span_s()[0]:.0f}s{suffix}"
         choose_new_file(self._timeline[0], "Save the span", kinds, then, start)
 
-    def _save_clip(self, track: Track, span_s: tuple[float, float], out: Path) -> None:
+    def _save_clip(self, track: VideoTrack, span_s: tuple[float, float], out: Path) -> None:
         subject = self._review.subject
         save = partial(save_clip, track, *span_s, out, simulated=subject.simulated)
         self._reporter.start(

@@ -18,9 +18,9 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...sessions.errors import CabinlabError
-from ...sessions.layout import safe_name
-from ...sessions.schemes import (
+from ...sessions.base.errors import CabinlabError
+from ...sessions.files.layout import safe_name
+from ...sessions.labelling.schemes import (
     COLOUR_NAMES,
     INSTANT,
     SPAN,
@@ -29,8 +29,8 @@ from ...sessions.schemes import (
     parse_scheme,
     write_scheme,
 )
-from ..text import plain_label
-from ..theme import category_colour, set_role
+from ..common.plain_text import plain_label
+from ..common.theme import category_colour, set_role
 from .controls import named, row, tool_button
 
 # Setting, width, and what the header's tip says.

@@ -7,13 +7,13 @@ from pathlib import Path
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QPushButton, QTreeWidget, QTreeWidgetItem, QVBoxLayout, QWidget
 
-from ...sessions.finding import find_sessions
-from ...sessions.layers import list_layers
-from ...sessions.layout import RECORDING
-from ..files import choose_file, choose_folder
-from ..jobs import Job
-from ..text import plain_label
-from ..theme import set_role
+from ...sessions.files.layout import RECORDING
+from ...sessions.storage.finding import find_sessions
+from ...sessions.storage.layers import list_layers
+from ..common.file_dialogs import choose_file, choose_folder
+from ..common.jobs import Job
+from ..common.plain_text import plain_label
+from ..common.theme import set_role
 from .controls import named, row
 from .videos_panel import VIDEO_KINDS
 

@@ -6,10 +6,10 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QPainter, QPen
 
-from ...sessions.labels import CHANNEL_ATTRIBUTE, Label
-from ...sessions.predictions import NO_ESTIMATE
-from ..models.review_tiers import Kind, Tier
-from ..theme import category_colour, colours
+from ...sessions.base.predictions import NO_ESTIMATE
+from ...sessions.labelling.labels import CHANNEL_ATTRIBUTE, Label
+from ..common.theme import category_colour, colours
+from ..models.review.tiers import Tier, TierKind
 from .time_view import TimeView, colour_of, faded, ink_on, write
 
 ROW_HEIGHT = 19
@@ -37,7 +37,7 @@ def paint_tier(painter: QPainter, view: TimeView, tier: Tier, top: int) -> None:
         fills = {name: tier_colour(view, tier, name) for name in {x.label for x in labels}}
         next_s = [*(each.onset_s for each in labels[1:]), view.span_s[1]]
         for label, until_s in zip(labels, next_s, strict=False):
-            solid = tier.source.kind is Kind.OWN
+            solid = tier.source.kind is TierKind.OWN
             paint_label(painter, view, label, y, fills[label.label], solid, view.x_of(until_s))
 
 

@@ -8,14 +8,14 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRect, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QHelpEvent, QMouseEvent, QPainter, QPen
 
-from ...sessions.labels import Label
-from ...sessions.predictions import Result
-from ..lanes import Lane, paint_traces
+from ...sessions.base.predictions import Result
+from ...sessions.labelling.labels import Label
+from ..common.lanes import Lane, paint_traces
+from ..common.theme import colours
 from ..models.columns import column_extremes
-from ..models.review_coding import Coder
-from ..models.review_playhead import time_text
-from ..models.review_tiers import Kind, Tier, model_curve, tier_name
-from ..theme import colours
+from ..models.review.coding import Coder
+from ..models.review.playhead import time_text
+from ..models.review.tiers import Tier, TierKind, model_curve, tier_name
 from .reporter import Reporter
 from .tier_painting import ROW_HEIGHT, caption, label_box, paint_label, paint_tier, tier_colour
 from .time_view import LEFT_MARGIN, RIGHT, TimeView, colour_of, faded, write
@@ -80,7 +80,7 @@ class TierView(TimeView):
         for tier, top, height in places:
             painter.fillRect(plot.left(), top, plot.width(), height, QColor(theme.plot))
             painter.fillRect(plot.left(), top, plot.width(), 1, QColor(theme.window))
-            if tier.source.kind is Kind.OWN:
+            if tier.source.kind is TierKind.OWN:
                 painter.fillRect(0, top, plot.left(), height, QColor(theme.panel))
                 painter.fillRect(0, top, 2, height, QColor(theme.accent))
             self._paint_names(painter, tier, top, first=tier.source is not source)
@@ -98,7 +98,7 @@ class TierView(TimeView):
         name = tier.name
         if source.result:
             name = "simulated" if source.result.model.simulated else ""
-        title = f"clip: {source.name}" if source.kind is Kind.CARRIED else source.name
+        title = f"clip: {source.name}" if source.kind is TierKind.CARRIED else source.name
         width_of = painter.fontMetrics().horizontalAdvance
         room = max(80, box.width() - width_of(title) - 2)
         used = min(width_of(name) + 6, room) if first else box.width()
@@ -126,7 +126,7 @@ class TierView(TimeView):
         review, theme = self.review, colours()
         chosen = {id(each) for each in review.selection}
         for tier, top, _ in self.places():
-            if tier.source.kind is Kind.OWN:
+            if tier.source.kind is TierKind.OWN:
                 self._paint_open_spans(painter, tier, top)
             if tier.source is not review.source or not chosen:
                 continue
@@ -191,10 +191,12 @@ class TierView(TimeView):
         grab, x = self._grab, event.position().x()
         if grab is None:
             hover = None if event.buttons() else self._under(event.position())
-            edge = hover and hover.part != "whole" and hover.tier.source.kind is Kind.OWN
+            edge = hover and hover.part != "whole" and hover.tier.source.kind is TierKind.OWN
             self.setCursor(Qt.CursorShape.SizeHorCursor if edge else Qt.CursorShape.ArrowCursor)
             super().mouseMoveEvent(event)
-        elif grab.tier.source.kind is Kind.OWN and (grab.preview or abs(x - grab.x) > _CLICK_SLOP):
+        elif grab.tier.source.kind is TierKind.OWN and (
+            grab.preview or abs(x - grab.x) > _CLICK_SLOP
+        ):
             self.review.pause()
             grab.preview = self._dragged(grab, (x - grab.x) * self.pixel_s)
             edge_s = grab.preview.end_s if grab.part == "end" else grab.preview.onset_s
@@ -231,7 +233,7 @@ class TierView(TimeView):
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         grab = self._under(event.position())
-        if grab and grab.tier.source.kind is not Kind.OWN:
+        if grab and grab.tier.source.kind is not TierKind.OWN:
             self._reporter.run(lambda: self._coder.draft(grab.tier.source, [grab.label]))
         elif grab:
             self.review.playhead.show_span(grab.label.onset_s, grab.label.end_s)

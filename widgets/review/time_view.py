@@ -17,13 +17,13 @@ from PySide6.QtGui import (
 )
 from PySide6.QtWidgets import QScrollBar, QToolTip, QWidget
 
-from ...sessions.schemes import COLOUR_NAMES, Scheme
-from ..lanes import NAME_WIDTH, SCALE_WIDTH
-from ..models.review import Review
-from ..models.review_playhead import ticks
-from ..models.review_tiers import BAD_TIER, tier_name
-from ..text import plain_tooltip
-from ..theme import category_colour, colours, label_colour
+from ...sessions.labelling.schemes import COLOUR_NAMES, Scheme
+from ..common.lanes import NAME_WIDTH, SCALE_WIDTH
+from ..common.plain_text import plain_tooltip
+from ..common.theme import category_colour, colours, label_colour
+from ..models.review.playhead import ticks
+from ..models.review.state import Review
+from ..models.review.tiers import BAD_TIER, tier_name
 
 GROUP_WIDTH, SCROLL_WIDTH = 62, 12
 LEFT_MARGIN, RIGHT_MARGIN = GROUP_WIDTH + NAME_WIDTH, SCALE_WIDTH + SCROLL_WIDTH

@@ -6,12 +6,12 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRect, QRectF, Qt
 from PySide6.QtGui import QBrush, QColor, QHelpEvent, QMouseEvent, QPainter, QPen, QWheelEvent
 
-from ...sessions.labels import CHANNEL_ATTRIBUTE, STREAM_ATTRIBUTE, BadMarks, Label
-from ..lanes import Lane, paint_gutters, paint_traces
-from ..models.review import Review
-from ..models.review_playhead import time_text
-from ..models.review_traces import Channel, Picture
-from ..theme import category_colour, colours
+from ...sessions.labelling.labels import CHANNEL_ATTRIBUTE, STREAM_ATTRIBUTE, BadMarks, Label
+from ..common.lanes import Lane, paint_gutters, paint_traces
+from ..common.theme import category_colour, colours
+from ..models.review.playhead import time_text
+from ..models.review.state import Review
+from ..models.review.traces import Picture, TraceChannel
 from .time_view import GROUP_WIDTH, SCROLL_WIDTH, TimeView, faded, write
 
 LANE_HEIGHTS = (8, 12, 16, 26, 40, 64, 120)
@@ -30,7 +30,7 @@ class TraceView(TimeView):
         self.setMinimumHeight(40)
 
     @property
-    def shown(self) -> list[Channel]:
+    def shown(self) -> list[TraceChannel]:
         return self._channels[self.scroll_bar.value() :][: self.scroll_bar.pageStep()]
 
     def fit_scroll_bar(self) -> None:
@@ -57,7 +57,7 @@ class TraceView(TimeView):
             bar.setValue(min(max(bar.value(), place - bar.pageStep() + 1), place))
             self.review.set_channel(channels[place])
 
-    def channel_at(self, y: float) -> Channel | None:
+    def channel_at(self, y: float) -> TraceChannel | None:
         shown = self.shown
         place = int(y * len(shown) // self.height())
         return shown[place] if 0 <= place < len(shown) else None
@@ -89,7 +89,7 @@ class TraceView(TimeView):
         if picture.waiting:
             self._say(painter, "The summary for this zoom is not made yet. Zoom in to see samples.")
 
-    def _picture_of(self, shown: list[Channel]) -> Picture:
+    def _picture_of(self, shown: list[TraceChannel]) -> Picture:
         traces = self.review.traces
         columns = round(self.plot.width() * self.devicePixelRatioF())
         wanted = traces, shown, self.span_s, columns, traces.gain, traces.needs_summaries
@@ -110,7 +110,9 @@ class TraceView(TimeView):
         painter.setPen(QColor(colours().muted))
         painter.drawText(self.plot, Qt.AlignmentFlag.AlignCenter, text)
 
-    def _paint_stream_names(self, painter: QPainter, shown: list[Channel], height: float) -> None:
+    def _paint_stream_names(
+        self, painter: QPainter, shown: list[TraceChannel], height: float
+    ) -> None:
         painter.setPen(QColor(colours().text))
         for place, channel in enumerate(shown):
             if place == 0 or channel.index == 0:
@@ -120,7 +122,7 @@ class TraceView(TimeView):
                 write(painter, QRectF(7, place * height, room, max(min(height, 20), 14)), name)
 
     def _paint_details(
-        self, painter: QPainter, shown: list[Channel], picture: Picture, height: float
+        self, painter: QPainter, shown: list[TraceChannel], picture: Picture, height: float
     ) -> None:
         """Dots on single samples, and the range of slow signals, whose level matters."""
         ratio, left = self.devicePixelRatioF(), self.plot.left()
@@ -150,7 +152,7 @@ class TraceView(TimeView):
         painter.setFont(self.font())
 
     def _paint_bad_spans(
-        self, painter: QPainter, shown: list[Channel], marks: BadMarks, height: float
+        self, painter: QPainter, shown: list[TraceChannel], marks: BadMarks, height: float
     ) -> None:
         hatch = QBrush(faded(colours().alarm, 150), Qt.BrushStyle.BDiagPattern)
         for mark in marks.labels[:_MOST_HATCHED]:

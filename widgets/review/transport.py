@@ -9,11 +9,11 @@ from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, QTimer
 from PySide6.QtGui import QAction, QColor, QHideEvent, QIcon, QPainter, QPixmap
 from PySide6.QtWidgets import QLineEdit, QToolButton, QWidget
 
-from ..models.review import Review
-from ..models.review_editor import Hint
-from ..models.review_playhead import RATES, time_text
-from ..text import plain_label
-from ..theme import colours
+from ..common.plain_text import plain_label
+from ..common.theme import colours
+from ..models.review.editor import Hint
+from ..models.review.playhead import RATES, time_text
+from ..models.review.state import Review
 from .controls import choice_box, named, row, tool_button
 from .reporter import Reporter
 

@@ -10,13 +10,13 @@ from PySide6.QtCore import QPointF, QRectF, QSizeF, Qt, QTimer
 from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QPen, QResizeEvent
 from PySide6.QtWidgets import QWidget
 
-from ...sessions.tracks import Track
-from ...sessions.video_reader import CACHE_BYTES
-from ..models.review import Review
-from ..models.review_frames import Answer, FrameFeed, Request
-from ..models.review_playhead import time_text
-from ..text import plain_label
-from ..theme import colours
+from ...sessions.video.frame_reader import CACHE_BYTES
+from ...sessions.video.video_tracks import VideoTrack
+from ..common.plain_text import plain_label
+from ..common.theme import colours
+from ..models.review.frames import Answer, FrameFeed, Request
+from ..models.review.playhead import time_text
+from ..models.review.state import Review
 from .time_view import faded
 
 _POLL_MS = 4
@@ -40,7 +40,9 @@ def paint_tag(painter: QPainter, at: QPointF, text: str, fill: QColor, ink: QCol
 class VideoPane(QWidget):
     """`frame` is the number of the picture that is painted, which may trail the playhead."""
 
-    def __init__(self, review: Review, track: Track, cache_bytes: int, grid: VideoGrid) -> None:
+    def __init__(
+        self, review: Review, track: VideoTrack, cache_bytes: int, grid: VideoGrid
+    ) -> None:
         super().__init__(grid)
         self._grid = grid
         self.review, self.track = review, track
@@ -199,7 +201,7 @@ class VideoGrid(QWidget):
         self.review = review
         self.panes: list[VideoPane] = []
         # Each is given the painter, the picture's place, its track and its row.
-        self.overlays: list[Callable[[QPainter, QRectF, Track, int], None]] = []
+        self.overlays: list[Callable[[QPainter, QRectF, VideoTrack, int], None]] = []
         self._alone = False
         self._arranged: object = None
         self._empty = plain_label(

@@ -17,17 +17,23 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...sessions.attachments import Alignment, Attachment, detach, read_attachments, save_attachment
-from ...sessions.errors import CabinlabError
-from ...sessions.progress import Progress
-from ...sessions.session import open_session
-from ...sessions.tracks import attach_video, session_tracks
-from ...sessions.video_index import VIDEO_SUFFIXES
-from ..files import choose_file
-from ..models.review_coding import Coder
-from ..models.review_editor import Hint
-from ..models.review_playhead import time_text
-from ..text import plain_label
+from ...sessions.base.errors import CabinlabError
+from ...sessions.base.progress import Progress
+from ...sessions.storage.attachments import (
+    Alignment,
+    Attachment,
+    detach,
+    read_attachments,
+    save_attachment,
+)
+from ...sessions.storage.session import open_session
+from ...sessions.video.frame_index import VIDEO_SUFFIXES
+from ...sessions.video.video_tracks import attach_video, session_tracks
+from ..common.file_dialogs import choose_file
+from ..common.plain_text import plain_label
+from ..models.review.coding import Coder
+from ..models.review.editor import Hint
+from ..models.review.playhead import time_text
 from .controls import named, row, tool_button
 from .reporter import Reporter
 

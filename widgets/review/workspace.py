@@ -9,8 +9,8 @@ from PySide6.QtCore import QEvent, Signal
 from PySide6.QtGui import QCloseEvent, QKeyEvent, QShowEvent
 from PySide6.QtWidgets import QApplication, QLineEdit, QStackedLayout, QVBoxLayout, QWidget
 
-from ...sessions.subject import Subject, open_subject, subject_path
-from ..models.review import Review
+from ...sessions.video.subject import Subject, open_subject, subject_path
+from ..models.review.state import Review
 from .focus import ENTER_KEYS, focus_keeps_key
 from .header import Header
 from .page import ReviewPage

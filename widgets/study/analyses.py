@@ -7,15 +7,15 @@ from collections.abc import Mapping, Sequence
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QPushButton, QStackedLayout, QVBoxLayout, QWidget
 
-from ...analysis.cards import Card
-from ...analysis.contract import Method
-from ...analysis.tables import Table
-from ..models.study_analyses import ANALYSES, Analysis, Findings, Options
-from ..text import plain_label
-from ..theme import set_role
+from ...analysis.framework.contract import Method
+from ...analysis.models.cards import Card
+from ...analysis.output.tables import Table
+from ..common.plain_text import plain_label
+from ..common.theme import set_role
+from ..models.study.analyses import ANALYSES, Analysis, AnalysisResult, Options
 from .analysis_options import option_row
 from .pages import Page, Pages
-from .tables import narrow_combo
+from .table_views import narrow_combo
 
 # The tables' own titles are too long for a row of tabs, and are shown above them.
 _TABS = {
@@ -34,7 +34,7 @@ class AnalysesView(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self._findings: dict[str, Findings] = {}
+        self._findings: dict[str, AnalysisResult] = {}
         self.choice = narrow_combo("Analysis")
         self.choice.addItems([each.title for each in ANALYSES])
         self.rows = [option_row(each) for each in ANALYSES]
@@ -80,7 +80,7 @@ class AnalysesView(QWidget):
             if analysis.method in methods:
                 row.set_method(methods[analysis.method], models)
 
-    def set_findings(self, analysis: Analysis, findings: Findings) -> None:
+    def set_findings(self, analysis: Analysis, findings: AnalysisResult) -> None:
         self._findings[analysis.command] = findings
         self.choice.setCurrentIndex(ANALYSES.index(analysis))
         self._show()

@@ -15,12 +15,12 @@ from PySide6.QtWidgets import (
     QWidgetAction,
 )
 
-from ...analysis.cards import Card
-from ...analysis.contract import Method
-from ...sessions.errors import CabinlabError
-from ..models.study_analyses import Analysis, Options
-from ..text import plain_label
-from .tables import narrow_combo, refill
+from ...analysis.framework.contract import Method
+from ...analysis.models.cards import Card
+from ...sessions.base.errors import CabinlabError
+from ..common.plain_text import plain_label
+from ..models.study.analyses import Analysis, Options
+from .table_views import narrow_combo, refill
 
 
 class OptionRow(QWidget):

@@ -16,13 +16,13 @@ from PySide6.QtWidgets import (
 )
 
 from ... import analysis
-from ...analysis.cards import MODELS_FOLDER, find_model, read_card
-from ...sessions.errors import CabinlabError
-from ...sessions.progress import Progress
-from ..jobs import Job
-from ..models.study import unused_path
-from ..text import plain_label
-from ..theme import set_role
+from ...analysis.models.cards import MODELS_FOLDER, find_model, read_card
+from ...sessions.base.errors import CabinlabError
+from ...sessions.base.progress import Progress
+from ..common.jobs import Job
+from ..common.plain_text import plain_label
+from ..common.theme import set_role
+from ..models.study.folder import unused_path
 
 # Recorded beyond what the model needs, so that a blink of bad signal costs no second try.
 _SPARE_S = 5.0

@@ -19,12 +19,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...analysis.contract import Method
-from ...analysis.settings import setting_text
-from ...sessions.errors import CabinlabError
-from ..models.study import Design, LabelRow, SessionRow, labels_of, layers_of
-from ..text import clock_text, plain_label, plain_tooltip
-from .tables import Grid, narrow_combo, refill
+from ...analysis.framework.contract import Method
+from ...analysis.framework.settings import setting_text
+from ...sessions.base.errors import CabinlabError
+from ..common.plain_text import clock_text, plain_label, plain_tooltip
+from ..models.study.folder import Design, LabelRow, SessionRow, labels_of, layers_of
+from .table_views import PlainTable, narrow_combo, refill
 
 _SPLITS = {
     "": "Strictest possible",
@@ -68,7 +68,7 @@ class DesignForm(QWidget):
 
     def _make_controls(self) -> None:
         self.layer, self.method, self.split = map(narrow_combo, ("Labels", "Method", "Split"))
-        self.classes = Grid("Classes", ("Label", "Class", "Count", "Time"))
+        self.classes = PlainTable("Classes", ("Label", "Class", "Count", "Time"))
         # Shared with the label, which a long class name would otherwise squeeze out.
         self.classes.horizontalHeader().setSectionResizeMode(1, QHeaderView.ResizeMode.Stretch)
         self.no_labels = plain_label(
@@ -77,7 +77,7 @@ class DesignForm(QWidget):
             wrap=True,
         )
         self.other = QLineEdit(placeholderText="left out; type a class name")
-        self.settings = Grid("Settings", ("Setting", "Value"), stretch=1)
+        self.settings = PlainTable("Settings", ("Setting", "Value"), stretch=1)
         self.explanation = plain_label(role="muted", wrap=True)
         for key, text in _SPLITS.items():
             self.split.addItem(text, key)

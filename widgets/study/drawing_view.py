@@ -6,9 +6,9 @@ from PySide6.QtCore import QRectF, Qt, QTimer
 from PySide6.QtGui import QColor, QImage, QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QWidget
 
-from ...analysis.drawings import Drawing
-from ..jobs import Job
-from ..theme import THEMES
+from ...analysis.output.drawings import Drawing
+from ..common.jobs import Job
+from ..common.theme import THEMES
 
 _PX_PER_INCH = 92
 # Below this a figure's panels would collapse, so it is drawn this large and shown smaller.

@@ -12,12 +12,12 @@ from PySide6.QtCore import QBuffer, QLineF, QMarginsF, QPointF, QRectF, QSize, Q
 from PySide6.QtGui import QColor, QImage, QPageSize, QPainter, QPaintEvent, QPdfWriter, QPen
 from PySide6.QtWidgets import QWidget
 
-from ...analysis.evaluations import Evaluation
-from ...analysis.scores import Scores
-from ...analysis.splits import SPLITS
-from ...sessions.disk import new_file
-from ...sessions.errors import CabinlabError
-from ..theme import THEMES, Colours, colours
+from ...analysis.evaluation.outcome import Evaluation
+from ...analysis.evaluation.scores import Scores
+from ...analysis.evaluation.splits import SPLITS
+from ...sessions.base.errors import CabinlabError
+from ...sessions.files.disk import new_file
+from ..common.theme import THEMES, Colours, colours
 
 _ALIGN = Qt.AlignmentFlag
 _CENTRE, _LEFT = _ALIGN.AlignCenter, _ALIGN.AlignLeft | _ALIGN.AlignVCenter

@@ -9,9 +9,9 @@ from pathlib import Path
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QHBoxLayout, QPushButton, QTextBrowser, QVBoxLayout, QWidget
 
-from ...analysis.cards import Card
-from ..theme import set_role
-from .tables import Grid
+from ...analysis.models.cards import Card
+from ..common.theme import set_role
+from .table_views import PlainTable
 
 
 class ModelList(QWidget):
@@ -20,7 +20,7 @@ class ModelList(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.cards: list[Card] = []
-        self.list = Grid("Models", ("Model", "Method", "Balanced accuracy"))
+        self.list = PlainTable("Models", ("Model", "Method", "Balanced accuracy"))
         self.card = QTextBrowser()
         self.card.setPlaceholderText("No models yet. Press Train to make one.")
         self.card.setAccessibleName("Model card")

@@ -9,15 +9,15 @@ from pathlib import Path
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QHBoxLayout, QPushButton, QTabBar, QVBoxLayout, QWidget
 
-from ...analysis.drawings import Drawing
-from ...analysis.tables import Table, save_tables
-from ...sessions.errors import CabinlabError
-from ..files import choose_new_file
-from ..jobs import Job
-from ..text import button_text, plain_label
+from ...analysis.output.drawings import Drawing
+from ...analysis.output.tables import Table, save_tables
+from ...sessions.base.errors import CabinlabError
+from ..common.file_dialogs import choose_new_file
+from ..common.jobs import Job
+from ..common.plain_text import button_text, plain_label
 from .drawing_view import DrawingView
 from .figures import Figure, FigureView
-from .tables import Grid, narrow_combo
+from .table_views import PlainTable, narrow_combo
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Pages(QWidget):
         self.tabs = QTabBar(expanding=False, drawBase=False)
         self.caption = plain_label(role="muted", wrap=True)
         self.figure_view, self.drawing_view = FigureView(), DrawingView()
-        self.table = Grid("Results")
+        self.table = PlainTable("Results")
         self.which = narrow_combo("Figure shown")
         self.figure_button = QPushButton("Save figure…")
         self.tables_button = QPushButton("Save tables…")

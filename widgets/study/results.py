@@ -8,15 +8,15 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
-from ...analysis import tables
-from ...analysis.comparison import Comparison, compare, distinct_titles
-from ...analysis.evaluations import Evaluation
-from ..jobs import Job
-from ..models.study import Kept
-from ..text import plain_label
+from ...analysis.evaluation import score_tables as tables
+from ...analysis.evaluation.comparison import Comparison, compare, distinct_titles
+from ...analysis.evaluation.outcome import Evaluation
+from ..common.jobs import Job
+from ..common.plain_text import plain_label
+from ..models.study.folder import Kept
 from .figures import confusion_figure, roc_figure, scores_figure
 from .pages import Page, Pages
-from .tables import Grid
+from .table_views import PlainTable
 
 
 class ResultsView(QWidget):
@@ -29,7 +29,7 @@ class ResultsView(QWidget):
             "muted",
         )
         self.empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.list = Grid(
+        self.list = PlainTable(
             "Evaluations", ("Tick two or more to compare", "Classes", "Split", "Score")
         )
         self.pages = Pages()

@@ -8,10 +8,10 @@ from pathlib import Path
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QPushButton, QVBoxLayout, QWidget
 
-from ...analysis.classes import label_key
-from ..models.study import SessionRow
-from ..text import clock_text, plain_label
-from .tables import Grid
+from ...analysis.framework.classes import label_key
+from ..common.plain_text import clock_text, plain_label
+from ..models.study.folder import SessionRow
+from .table_views import PlainTable
 
 
 class SessionList(QWidget):
@@ -24,7 +24,7 @@ class SessionList(QWidget):
         self._unticked: set[Path] = set()
         self.filter = QLineEdit(placeholderText="Filter by name or participant")
         self.filter.setClearButtonEnabled(True)
-        self.grid = Grid("Sessions", ("Session", "Person", "Length"))
+        self.grid = PlainTable("Sessions", ("Session", "Person", "Length"))
         self.summary = plain_label(role="muted", wrap=True)
         self.all_button, self.none_button = QPushButton("All"), QPushButton("None")
         self.open_button, self.report_button = QPushButton("Review"), QPushButton("Report…")

@@ -23,15 +23,15 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...analysis.cards import Card
-from ...analysis.contract import Method
-from ...sessions.errors import CabinlabError
-from ...sessions.progress import Progress
-from ..jobs import Job
-from ..models.study import EVALUATIONS_FOLDER, Design, Kept, Study, read_study
-from ..models.study_analyses import Findings
-from ..text import plain_label, plain_tooltip
-from ..theme import set_role
+from ...analysis.framework.contract import Method
+from ...analysis.models.cards import Card
+from ...sessions.base.errors import CabinlabError
+from ...sessions.base.progress import Progress
+from ..common.jobs import Job
+from ..common.plain_text import plain_label, plain_tooltip
+from ..common.theme import set_role
+from ..models.study.analyses import AnalysisResult
+from ..models.study.folder import EVALUATIONS_FOLDER, Design, Kept, Study, read_study
 from .analyses import AnalysesView
 from .design_form import DesignForm
 from .model_list import ModelList
@@ -172,7 +172,7 @@ class StudyWorkspace(QWidget):
             self._report(f"Study folder: {study.folder}")
 
     def _write_report(self) -> None:
-        from ..report import ReportDialog
+        from ..transfer.report_dialog import ReportDialog
 
         ReportDialog(self, self._folder, [row.path for row in self.sessions.chosen()]).show()
 
@@ -210,7 +210,7 @@ class StudyWorkspace(QWidget):
         self._start(partial(design.train, self.model_name.text().strip()), show)
 
     def _analyse(self, design: Design) -> None:
-        def show(findings: Findings) -> None:
+        def show(findings: AnalysisResult) -> None:
             self.results.add(findings.evaluations)
             self.analyses.set_findings(analysis, findings)
             self.tabs.setCurrentWidget(self.analyses)

@@ -17,12 +17,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...sessions.errors import CabinlabError
-from ...sessions.exporters import FORMATS, Exported, export_session
-from ...sessions.layout import RECORDING
-from ...sessions.progress import Progress
-from ...sessions.session import open_session
-from ..text import plain_label
+from ...sessions.base.errors import CabinlabError
+from ...sessions.base.progress import Progress
+from ...sessions.exchange.exporters import FORMATS, Exported, export_session
+from ...sessions.files.layout import RECORDING
+from ...sessions.storage.session import open_session
+from ..common.plain_text import plain_label
 from .job_dialog import JobDialog, ask_for_paths, button
 
 _ABOUT = {

@@ -22,17 +22,23 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...sessions.errors import CabinlabError
-from ...sessions.finding import find_sessions
-from ...sessions.importers import Imported
-from ...sessions.importers.mapping import Mapping, known_mappings, load_mapping
-from ...sessions.importers.preview import LABELS, Preview, first_preview
-from ...sessions.layout import RECORDING
-from ...sessions.progress import Progress
-from ..jobs import Job
-from ..models.transfer import LabelsImport, RecordingsImport, names_text, typed_names, typed_seconds
-from ..text import plain_label, plain_tooltip
-from ..theme import set_role
+from ...sessions.base.errors import CabinlabError
+from ...sessions.base.progress import Progress
+from ...sessions.exchange.importers import Imported
+from ...sessions.exchange.importers.mapping import Mapping, known_mappings, load_mapping
+from ...sessions.exchange.importers.preview import LABELS, Preview, first_preview
+from ...sessions.files.layout import RECORDING
+from ...sessions.storage.finding import find_sessions
+from ..common.jobs import Job
+from ..common.plain_text import plain_label, plain_tooltip
+from ..common.theme import set_role
+from ..models.study.transfer import (
+    LabelsImport,
+    RecordingsImport,
+    names_text,
+    typed_names,
+    typed_seconds,
+)
 from .job_dialog import JobDialog, ask_for_paths, button
 from .mapping_editor import MappingEditor
 

@@ -19,11 +19,11 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...sessions.errors import CabinlabError
-from ...sessions.progress import Progress
-from ..jobs import Job
-from ..text import plain_label
-from ..theme import set_role
+from ...sessions.base.errors import CabinlabError
+from ...sessions.base.progress import Progress
+from ..common.jobs import Job
+from ..common.plain_text import plain_label
+from ..common.theme import set_role
 
 _STEPS = 1000
 

@@ -20,14 +20,14 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...sessions.errors import CabinlabError
-from ...sessions.home import home
-from ...sessions.importers.mapping import ROLES, Column, Mapping, save_mapping
-from ...sessions.importers.preview import Preview
-from ...sessions.layout import safe_name
-from ...sessions.table_cells import SECONDS_PER, key
-from ..models.transfer import names_text, typed_names
-from ..text import plain_label
+from ...sessions.base.errors import CabinlabError
+from ...sessions.exchange.importers.mapping import ROLES, MappedColumn, Mapping, save_mapping
+from ...sessions.exchange.importers.preview import Preview
+from ...sessions.files.home import home
+from ...sessions.files.layout import safe_name
+from ...sessions.spreadsheets.cells import SECONDS_PER, key
+from ..common.plain_text import plain_label
+from ..models.study.transfer import names_text, typed_names
 from .job_dialog import button
 
 NAME, TYPE, UNIT, VALUES, FIRST_ROWS = range(5)
@@ -57,7 +57,7 @@ class MappingEditor(QWidget):
         super().__init__()
         self.is_edited = False
         self._base = Mapping()
-        self._known: dict[int, Column] = {}
+        self._known: dict[int, MappedColumn] = {}
         self.time_column, self.time_unit, self.date_order = QComboBox(), QComboBox(), QComboBox()
         for unit in ("", *SECONDS_PER):
             self.time_unit.addItem(unit or "as named", unit)
@@ -117,7 +117,9 @@ class MappingEditor(QWidget):
         self.time_column.addItems(["(none: use the rate)", *preview.header])
         self.columns.setRowCount(len(preview.header))
         for row, name in enumerate(preview.header):
-            column = by_name.get(name) or by_key.get(key(name)) or Column(name=name, type=LEFT_OUT)
+            column = (
+                by_name.get(name) or by_key.get(key(name)) or MappedColumn(name=name, type=LEFT_OUT)
+            )
             if mapping.time_column and key(name) == key(mapping.time_column):
                 self.time_column.setCurrentIndex(row + 1)
                 column = replace(column, type=TIME)

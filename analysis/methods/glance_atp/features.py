@@ -8,8 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...bands import Band
-from ...scalp import position
+from ...signals.bands import Band
+from ...signals.scalp import position
 
 # The paper's figure of its groups names no electrodes. Each goes to the nearest of these.
 GROUP_CENTRES = {

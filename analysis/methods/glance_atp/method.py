@@ -7,13 +7,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ....sessions.errors import CabinlabError
-from ....sessions.types import Event
-from ....sessions.units import MICROVOLTS
-from ...classes import label_key
-from ...contract import Method, Replay, Tracker
-from ...needs import Input, Needs
-from ...tracks import NO_CLASS, Training, Weights
+from ....sessions.base.errors import CabinlabError
+from ....sessions.base.types import Event
+from ....sessions.base.units import MICROVOLTS
+from ...framework.classes import label_key
+from ...framework.contract import Method, Replay, Tracker
+from ...framework.needs import Input, Needs
+from ...framework.training import NO_CLASS, Training, Weights
 from .blocks import Watch, accuracy_error, block_scores, random_scores
 from .features import Groups, band_filter, channel_groups, first_level, measure_names
 from .periods import periods

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...tracks import Weights
+from ...framework.training import Weights
 from .blocks import Watch
 from .settings import Target
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....sessions.types import Event
-from ...contract import mark_edges
+from ....sessions.base.types import Event
+from ...framework.contract import mark_edges
 from .settings import END, START, Target
 
 # Times carry float noise that differs between live and offline.

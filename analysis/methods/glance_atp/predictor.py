@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....sessions.progress import Progress
-from ...tracks import Track, Weights
+from ....sessions.base.progress import Progress
+from ...framework.training import SessionWindows, Weights
 from .blocks import Watch, block_scores
 from .patterns import PatternTable, bin_patterns, timing_patterns
 from .periods import periods
@@ -64,7 +64,7 @@ def _second_level(
 
 
 def track_decisions(
-    track: Track, columns: slice, glance: str, target: Target, settings: GlanceSettings
+    track: SessionWindows, columns: slice, glance: str, target: Target, settings: GlanceSettings
 ) -> list[Decisions]:
     """What the tracker would decide on in each period of a training track."""
     if not track.usable.any():

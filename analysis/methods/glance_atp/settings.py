@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ....sessions.errors import CabinlabError
-from ...bands import Band, parse_bands
+from ....sessions.base.errors import CabinlabError
+from ...framework.settings import setting
 from ...networks.settings import fit_setting
-from ...settings import setting
+from ...signals.bands import Band, parse_bands
 
 STEP_S = 0.025
 # The paper's events I and II.

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ... import glance_advice as advice
-from ...contract import Output, Tracker
-from ...tracks import Weights
+from ...framework.contract import Output, Tracker
+from ...framework.training import Weights
+from . import advice
 from .patterns import strength, timing_patterns
 from .periods import SLACK_S, Period, Turns
 from .predictor import Predictor

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...contract import Method, Output, Replay, Tracker
+from ...framework.contract import Method, Output, Replay, Tracker
 
 BLOCK_S = 0.5
 # Marks an activity without saying which: the way to ask a model what it was.

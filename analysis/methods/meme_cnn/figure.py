@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ....sessions.errors import CabinlabError
-from ....sessions.progress import Progress
-from ...dataset import Sessions, load_dataset
-from ...drawings import Drawing
-from ...model import Model
-from ...tracks import Training
+from ....sessions.base.errors import CabinlabError
+from ....sessions.base.progress import Progress
+from ...framework.training import Training
+from ...models.dataset import Sessions, load_dataset
+from ...models.model import Model
+from ...output.drawings import Drawing
 from .method import MemeCnn
 
 _COLOURS = ("#0067a3", "#e69f00", "#00785a", "#a8487e")

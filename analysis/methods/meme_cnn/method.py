@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from ....sessions.types import Event
-from ...contract import Method, Replay, Tracker
-from ...needs import Input, Needs
+from ....sessions.base.types import Event
+from ...framework.contract import Method, Replay, Tracker
+from ...framework.logistic import fit_logistic
+from ...framework.needs import Input, Needs
+from ...framework.probability import softmax
+from ...framework.settings import setting
+from ...framework.training import NO_CLASS, Training, Weights, overlaps
+from ...framework.windows import window_samples
 from ...networks.settings import TrainingSettings, fit_setting
-from ...probability import softmax
-from ...settings import setting
-from ...tracks import NO_CLASS, Training, Weights, overlaps
-from ...windows import window_samples
-from ..tangent_lr import fit_logistic
 from .activities import ANY_ACTIVITY, BLOCK_S, ActivityTracker, blocks_within, grouped_scores
 from .preparation import prepare
 

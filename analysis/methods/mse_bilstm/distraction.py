@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ....sessions.errors import CabinlabError, Cancelled
-from ....sessions.progress import Progress, no_progress
-from ....sessions.session import Session, open_session
-from ....sessions.types import Event
-from ...channels import settle
-from ...classes import distinct_labels, label_key, labelled_events
-from ...dataset import Sessions, part, session_paths
-from ...extraction import extract
-from ...needs import Needs
-from ...tables import Table
-from ...tracks import Track
+from ....sessions.base.errors import CabinlabError, Cancelled
+from ....sessions.base.progress import Progress, no_progress
+from ....sessions.base.types import Event
+from ....sessions.storage.session import Session, open_session
+from ...framework.channels import settle
+from ...framework.classes import distinct_labels, label_key, labelled_events
+from ...framework.needs import Needs
+from ...framework.training import SessionWindows
+from ...models.dataset import Sessions, part, session_paths
+from ...models.extraction import extract
+from ...output.tables import Table
 from .driving import Change, Motion, changes, driving_tables, read_motion
 from .method import MseBilstm
 from .signals import RATE_HZ, alpha_band, entropies
@@ -28,7 +28,7 @@ MARKER, POSITION = "marker", "distraction position"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Trial:
+class MarkedTrial:
     """One marker and the time around it. Times are seconds since its session began.
 
     The curves have a row for the middle of each window, are means over channels, and are NaN where
@@ -56,7 +56,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Distraction:
-    trials: Sequence[Trial]
+    trials: Sequence[MarkedTrial]
     warnings: Sequence[str]
 
     def tables(self) -> list[Table]:
@@ -157,7 +157,7 @@ def _trials(
     method: _Curves,
     progress: Progress,
     warnings: list[str],
-) -> list[Trial]:
+) -> list[MarkedTrial]:
     streams = {key: each.info for key, each in session.streams.items()}
     method.needs = settle(method.needs, [streams])
     track, name = extract(session, method, progress)[0], session.path.name
@@ -180,12 +180,12 @@ def _trials(
 
 def _trial(
     session: Session,
-    track: Track,
+    track: SessionWindows,
     motion: Motion | None,
     start_s: float,
     marker_s: float,
     end_s: float,
-) -> Trial | None:
+) -> MarkedTrial | None:
     inside = (track.start_s >= start_s) & (track.end_s <= end_s)
     if not track.usable[inside].any():
         return None
@@ -194,7 +194,7 @@ def _trial(
     position_s = float(time_s[np.nanargmin(curves[:, 0])])
     motion = motion and motion.between(start_s, end_s)
     splits_s = {MARKER: marker_s, POSITION: position_s}
-    return Trial(
+    return MarkedTrial(
         session=session.path.name,
         participant=session.participant,
         simulated=session.simulated,

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ....sessions.session import Session
-from ...channels import bind
-from ...needs import Input, Needs
-from ...tables import Cell, Table
-from ...tracks import overlaps
+from ....sessions.storage.session import Session
+from ...framework.channels import bind
+from ...framework.needs import Input, Needs
+from ...framework.training import overlaps
+from ...output.tables import Cell, Table
 
 Pair = tuple[float, float]
 

@@ -7,18 +7,19 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from ....sessions.errors import CabinlabError, Cancelled
-from ....sessions.progress import Progress, no_progress
-from ... import cache
-from ...dataset import Sessions, part, session_paths
-from ...evaluations import Evaluation
-from ...study import evaluate
-from ...tables import BASELINE_NAME, Table
+from ....sessions.base.errors import CabinlabError, Cancelled
+from ....sessions.base.progress import Progress, no_progress
+from ...evaluation.outcome import Evaluation
+from ...evaluation.score_tables import BASELINE_NAME
+from ...evaluation.train_and_evaluate import evaluate
+from ...models import feature_cache as cache
+from ...models.dataset import Sessions, part, session_paths
+from ...output.tables import Table
 from .method import CLASSIFIERS, FEATURES, MseBilstm
 
 
 @dataclass(frozen=True)
-class Grid:
+class EntropyGrid:
     """`cells` by (features, classifier). `refused` says why a feature set could not be tried."""
 
     cells: Mapping[tuple[str, str], Evaluation]
@@ -60,7 +61,7 @@ def entropy_grid(
     settings: Mapping[str, Any] | None = None,
     progress: Progress = no_progress,
     **options: Any,
-) -> Grid:
+) -> EntropyGrid:
     """`evaluate` for each cell, which `options` go to."""
     cells, refused, unfinished = {}, {}, []
     paths = session_paths(sessions, unfinished)
@@ -89,4 +90,4 @@ def entropy_grid(
             refused[key[0]] = str(error)
     if not cells:
         raise CabinlabError(next(iter(refused.values())))
-    return Grid(cells, refused, tuple(unfinished))
+    return EntropyGrid(cells, refused, tuple(unfinished))

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from ....sessions.errors import CabinlabError
-from ....sessions.units import MICROVOLTS
-from ...contract import Method, Values
-from ...needs import Input, Needs
+from ....sessions.base.errors import CabinlabError
+from ....sessions.base.units import MICROVOLTS
+from ...framework.contract import Method, Values
+from ...framework.needs import Input, Needs
+from ...framework.probability import out_of_fold_sharpness, softmax
+from ...framework.settings import setting
+from ...framework.training import Training, Weights
 from ...networks.settings import TrainingSettings, fit_setting
-from ...probability import out_of_fold_sharpness, softmax
-from ...settings import setting
-from ...tracks import Training, Weights
 from ..psd_svm import fit_svm, svm_scores
 from .signals import RATE_HZ, alpha_band, entropies, vehicle_statistics
 

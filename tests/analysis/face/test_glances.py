@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cabinlab.sessions import Event, open_session
-from cabinlab.sessions.layers import read_layer
+from cabinlab.sessions.storage.layers import read_layer
 from tests.face_helpers import CALIBRATION, MAP_DEG, MIRROR_DEG, ROAD_DEG, head_pose
 from tests.helpers import stream_info, write_session
 

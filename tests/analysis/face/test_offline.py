@@ -6,9 +6,9 @@ from cabinlab.analysis.face.offline import face_streams, landmarks_at, track_fac
 from cabinlab.analysis.face.streams import EMBEDDING, LANDMARKS, SHAPE, STATE
 from cabinlab.analysis.face.tracker import FaceTracker
 from cabinlab.sessions import open_session
-from cabinlab.sessions.attachments import detach
-from cabinlab.sessions.derived import derived_files
-from cabinlab.sessions.errors import Cancelled
+from cabinlab.sessions.base.errors import Cancelled
+from cabinlab.sessions.storage.attachments import detach
+from cabinlab.sessions.storage.derived import derived_files
 from tests.face_helpers import SIGNER, WOMAN, face_session, frames_of, need_network
 from tests.helpers import stream_info, write_session
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from cabinlab.analysis.channels import bind, settle
 from cabinlab.analysis.face import streams
 from cabinlab.analysis.face.eyes import Eyes
 from cabinlab.analysis.face.rows import Measures, RowMaker, face_infos
-from cabinlab.analysis.needs import Needs
-from cabinlab.analysis.windows import Windower
+from cabinlab.analysis.framework.channels import bind, settle
+from cabinlab.analysis.framework.needs import Needs
+from cabinlab.analysis.framework.windows import Windower
 
 INFOS = face_infos("cam", "Cabin", "resnet18")
 

@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 from cabinlab.analysis.face.networks import Square
 from cabinlab.analysis.face.shape import SHAPE_CHANNELS, eye_aspect, head_pose_deg, shape_features
 from cabinlab.analysis.face.tracker import FaceTracker
-from cabinlab.analysis.pretrained import MissingNetwork
+from cabinlab.analysis.networks.pretrained import MissingNetwork
 from tests.face_helpers import MAN, ROAD, SIGNER, WOMAN, frames_of, need_network
 
 NOSE_TIP = 1

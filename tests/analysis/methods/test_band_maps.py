@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cabinlab.analysis.band_maps import band_maps, corrected_p
+from cabinlab.analysis.methods.hybrid_cnn_lstm.band_maps import band_maps, corrected_p
 
 LEVELS = ("rest", "ATC low", "ATC high")
 

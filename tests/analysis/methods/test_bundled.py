@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from cabinlab.analysis import list_models, load_model, predict
-from cabinlab.analysis.tracks import span_targets
+from cabinlab.analysis.framework.training import span_targets
 from cabinlab.sessions import open_session
 
 ROOT = Path(__file__).parents[3]

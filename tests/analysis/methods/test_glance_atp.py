@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 
 from cabinlab.analysis import Training, evaluate
-from cabinlab.analysis import glance_advice as advice
-from cabinlab.analysis.contract import replay
-from cabinlab.analysis.dataset import load_dataset
-from cabinlab.analysis.methods.glance_atp import GlanceAtp
-from cabinlab.analysis.tracks import Track
+from cabinlab.analysis.framework.contract import replay
+from cabinlab.analysis.framework.training import SessionWindows
+from cabinlab.analysis.methods.glance_atp import GlanceAtp, advice
+from cabinlab.analysis.models.dataset import load_dataset
 from cabinlab.sessions import CabinlabError, Event
 
 OPTIONS = {"classes": ["map glance", "hazard"], "settings": {"max_features": 3}}
@@ -52,7 +51,7 @@ def track(onsets_s, length_s=3.0, cue=1.0, cue_s=0.4, extra=()):
     end_s = np.arange(40, int((onsets_s[-1] + 8) * 40)) / 40
     lead_s = np.subtract.outer(onsets_s, end_s)
     ramp = (cue * (1.2 - lead_s / cue_s) * ((lead_s > 0) & (lead_s <= cue_s + 1e-9))).sum(axis=0)
-    return Track(
+    return SessionWindows(
         participant="P001",
         session="made up",
         start_s=end_s - 1,

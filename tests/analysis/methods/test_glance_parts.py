@@ -6,8 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from cabinlab.analysis import glance_advice as advice
-from cabinlab.analysis.methods.glance_atp import features
+from cabinlab.analysis.methods.glance_atp import advice, features
 from cabinlab.analysis.methods.glance_atp.blocks import (
     Watch,
     accuracy_error,

@@ -6,15 +6,15 @@ from scipy import signal, stats
 from sklearn.decomposition import PCA
 
 from cabinlab import analysis
-from cabinlab.analysis.live import LiveModel
 from cabinlab.analysis.methods.meme_cnn.figure import principal_components
 from cabinlab.analysis.methods.meme_cnn.preparation import paired_eog, prepare
+from cabinlab.analysis.models.live import LiveModel
 from cabinlab.devices.simulated.activities import ACTIVITIES
 from cabinlab.devices.simulated.offline import simulate_session
 from cabinlab.devices.simulated.parts import Part
 from cabinlab.devices.simulated.script import Script
 from cabinlab.sessions import import_file, open_session
-from cabinlab.sessions.records import Mark, Samples
+from cabinlab.sessions.base.records import Mark, Samples
 from tests.analysis.studies import feed, session_records
 
 SMALL = {"filters": 16, "samples": 90, "passes": 10, "batch": 16}

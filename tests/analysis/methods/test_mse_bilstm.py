@@ -10,7 +10,7 @@ from cabinlab.analysis.methods.mse_bilstm.grid import entropy_grid
 from cabinlab.analysis.methods.mse_bilstm.method import knn_votes
 from cabinlab.analysis.methods.mse_bilstm.signals import alpha_band, entropies, vehicle_statistics
 from cabinlab.sessions import Event
-from cabinlab.sessions.errors import Cancelled
+from cabinlab.sessions.base.errors import Cancelled
 from tests.helpers import stream_info, write_session
 
 PHONE = {"classes": ["cellphone use"], "other": "driving"}

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from cabinlab.analysis import Training, evaluate
-from cabinlab.analysis.dataset import load_dataset
-from cabinlab.analysis.methods.deep_convnet import DeepConvnet
+from cabinlab.analysis.framework.training import Checkpoint
 from cabinlab.analysis.methods.epoch_network import epoch_filter, eye_cleaning
-from cabinlab.analysis.methods.hybrid_cnn_lstm import HybridCnnLstm
-from cabinlab.analysis.tracks import Checkpoint
-from cabinlab.sessions.errors import CabinlabError, Cancelled
+from cabinlab.analysis.methods.hybrid_cnn_lstm.deep_convnet import DeepConvnet
+from cabinlab.analysis.methods.hybrid_cnn_lstm.method import HybridCnnLstm
+from cabinlab.analysis.models.dataset import load_dataset
+from cabinlab.sessions.base.errors import CabinlabError, Cancelled
 
 CHANNELS = "F3,F4,P7,P8,O1,O2"
 

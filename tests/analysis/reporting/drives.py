@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cabinlab.sessions.protocol_log import LogWriter
+from cabinlab.sessions.recording.protocol_log import LogWriter
 from tests.helpers import stream_info, write_session
 
 TIME_S = np.arange(120 * 50 + 1) / 50

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from cabinlab.analysis.reporting.gathering import gather
 from cabinlab.analysis.reporting.settings import ReportSettings
-from cabinlab.analysis.reporting.study import gather
 from cabinlab.sessions import Event, Label, Result
-from cabinlab.sessions.labels import bad_mark
-from cabinlab.sessions.layers import write_layer
-from cabinlab.sessions.predictions import ModelInfo
-from cabinlab.sessions.progress import no_progress
-from cabinlab.sessions.results import save_result
+from cabinlab.sessions.base.predictions import ModelInfo
+from cabinlab.sessions.base.progress import no_progress
+from cabinlab.sessions.labelling.labels import bad_mark
+from cabinlab.sessions.storage.layers import write_layer
+from cabinlab.sessions.storage.results import save_result
 from tests.analysis.reporting.drives import TIME_S, drive, log_protocol, vehicle
 from tests.helpers import stream_info, write_session
 

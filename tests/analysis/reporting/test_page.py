@@ -10,10 +10,10 @@ import pytest
 from cabinlab.analysis.reporting.make import report
 from cabinlab.devices.simulated.offline import simulate_session
 from cabinlab.sessions import Event, Label, Result, import_file
-from cabinlab.sessions.errors import Cancelled
-from cabinlab.sessions.layers import write_layer
-from cabinlab.sessions.predictions import ModelInfo
-from cabinlab.sessions.results import save_result
+from cabinlab.sessions.base.errors import Cancelled
+from cabinlab.sessions.base.predictions import ModelInfo
+from cabinlab.sessions.storage.layers import write_layer
+from cabinlab.sessions.storage.results import save_result
 from tests.analysis.reporting.drives import drive, log_protocol
 from tests.helpers import stream_info, write_session
 

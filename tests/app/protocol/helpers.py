@@ -9,7 +9,7 @@ from cabinlab.app.protocol.preparation import prepare
 from cabinlab.app.protocol.runner import Runner
 from cabinlab.app.protocol.stage import log_header
 from cabinlab.sessions import Event, read_protocol_runs
-from cabinlab.sessions.protocol_log import LogWriter
+from cabinlab.sessions.recording.protocol_log import LogWriter
 
 
 def write_protocol(folder, text):

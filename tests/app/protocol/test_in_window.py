@@ -3,7 +3,7 @@ from PySide6.QtCore import Qt
 
 from cabinlab.app.engine.directory import running_engines
 from cabinlab.app.window.preferences import last_rig_path
-from cabinlab.devices.rig import DeviceConfig, Rig, save_rig
+from cabinlab.devices.runtime.rig import DeviceConfig, Rig, save_rig
 from cabinlab.sessions import open_session, read_protocol_runs, recover
 from tests.app.protocol.helpers import write_protocol
 from tests.app.remote.script import Script

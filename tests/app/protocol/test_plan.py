@@ -10,8 +10,8 @@ from cabinlab.app.protocol.chance import Chance, balanced_order
 from cabinlab.app.protocol.file import load_protocol
 from cabinlab.app.protocol.plan import make_plan
 from cabinlab.sessions import CabinlabError, Label
-from cabinlab.sessions.layers import write_layer
-from cabinlab.sessions.stimuli import clip_folder
+from cabinlab.sessions.storage.layers import write_layer
+from cabinlab.sessions.storage.stimuli import clip_folder
 from tests.app.protocol.helpers import plan_of, write_protocol, write_tone
 
 TRIAL = "[[block]]\n[[block.trial]]\n"

@@ -4,16 +4,16 @@ from pathlib import Path
 
 import pytest
 
-from cabinlab.analysis.classes import choose_classes
-from cabinlab.analysis.methods import method_class
+from cabinlab.analysis.framework.classes import choose_classes
+from cabinlab.analysis.framework.registry import method_class
 from cabinlab.app.engine.marks import MarkBook
 from cabinlab.app.protocol.file import load_protocol
 from cabinlab.app.protocol.plan import make_plan
 from cabinlab.app.protocol.preparation import Prepared, find_resume
-from cabinlab.resources import FOLDER
 from cabinlab.sessions import CabinlabError, read_protocol_runs
-from cabinlab.sessions.markers import SPAN_CONVENTION, marker_events
-from cabinlab.sessions.text import read_toml
+from cabinlab.sessions.base.markers import SPAN_CONVENTION, marker_events
+from cabinlab.sessions.files.text import read_toml
+from resources import FOLDER
 from tests.app.protocol.helpers import Rehearsal, plan_of, write_tone
 from tests.helpers import stream_info
 

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 import tomli_w
 
-from cabinlab.app.engine.client import EngineClient
 from cabinlab.app.engine.directory import running_engines
 from cabinlab.app.protocol.file import SHIPPED, shipped_names
+from cabinlab.app.service.client import EngineClient
 from cabinlab.devices.driver import clock_s
-from cabinlab.devices.rig import DeviceConfig, Rig, save_rig
+from cabinlab.devices.runtime.rig import DeviceConfig, Rig, save_rig
 from cabinlab.sessions import Label, open_session, read_protocol_runs
-from cabinlab.sessions.layers import write_layer
-from cabinlab.sessions.stimuli import clip_folder
-from cabinlab.sessions.text import read_toml
+from cabinlab.sessions.files.text import read_toml
+from cabinlab.sessions.storage.layers import write_layer
+from cabinlab.sessions.storage.stimuli import clip_folder
 from tests.app.protocol.helpers import write_protocol
 from tests.app.protocol.test_sound import needs_speech
 from tests.app.remote.script import script_for

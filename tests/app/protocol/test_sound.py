@@ -13,7 +13,7 @@ from cabinlab.app.protocol.pedal import Pedal
 from cabinlab.app.protocol.sound import RATE_HZ, Speaker, read_sound
 from cabinlab.devices.driver import clock_s
 from cabinlab.sessions import CabinlabError
-from cabinlab.sessions.records import Samples
+from cabinlab.sessions.base.records import Samples
 from tests.app.protocol.helpers import write_protocol, write_tone
 from tests.helpers import stream_info
 

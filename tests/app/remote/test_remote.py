@@ -5,7 +5,6 @@ import threading
 
 import pytest
 
-from cabinlab.app.engine.service import serving_engine
 from cabinlab.app.remote.listener import (
     MAX_CONNECTIONS,
     Listener,
@@ -13,7 +12,8 @@ from cabinlab.app.remote.listener import (
     listening_address,
 )
 from cabinlab.app.remote.names import Names
-from cabinlab.devices.rig import DeviceConfig, Rig, save_rig
+from cabinlab.app.service.main import serving_engine
+from cabinlab.devices.runtime.rig import DeviceConfig, Rig, save_rig
 from cabinlab.sessions import CabinlabError, open_session
 from tests.app.remote.script import Script, script_for
 from tests.helpers import wait_for

@@ -24,9 +24,9 @@ from cabinlab.devices.wire import (
     simulators,
     text_lines,
 )
-from cabinlab.devices.wire.counter import Counter
+from cabinlab.devices.wire.counter import PacketCounter
 from cabinlab.devices.wire.framing import MAX_LINE_BYTES, Framer, LineSplitter
-from cabinlab.sessions.errors import CabinlabError
+from cabinlab.sessions.base.errors import CabinlabError
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
 LAYOUT = shimmer.Layout(640, 4, (shimmer.PPG, shimmer.GSR))
@@ -192,7 +192,7 @@ def test_polar_compression_loses_nothing(rows):
     ),
 )
 def test_a_counter_is_unwrapped_whatever_is_lost_or_late(modulus, first, steps):
-    counter, count = Counter(modulus, 0.01), 0
+    counter, count = PacketCounter(modulus, 0.01), 0
     assert counter.place(first % modulus, 0.1) == 0
     for step, late_s in steps:
         count += step

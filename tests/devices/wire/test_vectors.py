@@ -11,9 +11,9 @@ import pytest
 
 from cabinlab.devices.wire import emotiv, heart_rate, jins, muse, polar, rda, shimmer, simulators
 from cabinlab.devices.wire import text_lines as text
-from cabinlab.devices.wire.counter import Counter
+from cabinlab.devices.wire.counter import PacketCounter
 from cabinlab.devices.wire.framing import LineSplitter
-from cabinlab.sessions.errors import CabinlabError
+from cabinlab.sessions.base.errors import CabinlabError
 
 hexed = bytes.fromhex
 FULL = jins.Setup("full", 100, 2, 250)
@@ -273,7 +273,7 @@ class TestTextLines:
 class TestCounter:
     @staticmethod
     def place(*packets):
-        counter = Counter(4096, 0.01)
+        counter = PacketCounter(4096, 0.01)
         return [counter.place(value, arrival_s) for value, arrival_s in packets]
 
     def test_wraps_and_loss(self):
@@ -286,7 +286,7 @@ class TestCounter:
         assert self.place((0, 0), (1, 100), (2, 100)) == [0, 1, 2]
 
     def test_a_slow_clock_adds_no_wrap_to_a_loss(self):
-        counter, counts = Counter(256, 0.004), [*range(50_000), 50_003]
+        counter, counts = PacketCounter(256, 0.004), [*range(50_000), 50_003]
         assert [counter.place(count % 256, count * 0.00404) for count in counts] == counts
 
     def test_a_repeat_or_a_wild_value_is_refused(self):

@@ -6,10 +6,10 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QLineEdit, QWidget
 
+from cabinlab.devices.drivers.muse import MuseDriver
 from cabinlab.devices.emulators.muse import MuseEmulator
-from cabinlab.devices.muse import MuseDriver
-from cabinlab.devices.registry import driver_names, load_driver
-from cabinlab.devices.rig import DeviceConfig
+from cabinlab.devices.runtime.registry import driver_names, load_driver
+from cabinlab.devices.runtime.rig import DeviceConfig
 from cabinlab.widgets.devices import add_device
 from tests.devices.harness import broken_radio, no_hardware  # noqa: F401
 

@@ -4,9 +4,9 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from cabinlab.devices.emulators import signals
+from cabinlab.widgets.common.theme import colours
 from cabinlab.widgets.devices.vitals import VitalsView
-from cabinlab.widgets.models.electrodes import grade_electrodes, summarise
-from cabinlab.widgets.theme import colours
+from cabinlab.widgets.models.record.electrodes import grade_electrodes, summarise
 from tests.helpers import stream_info
 
 

@@ -4,21 +4,21 @@ import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 
-from cabinlab.analysis.classes import labelled_events
 from cabinlab.analysis.face import glances
 from cabinlab.analysis.face.offline import track_face
-from cabinlab.devices.rig import DeviceConfig, Rig
-from cabinlab.devices.rig_status import RECORDING, RecordingStatus, RigStatus
+from cabinlab.analysis.framework.classes import labelled_events
+from cabinlab.devices.link.rig_status import RECORDING, RecordingStatus, RigStatus
+from cabinlab.devices.runtime.rig import DeviceConfig, Rig
 from cabinlab.sessions import open_session
-from cabinlab.sessions.records import Message, Samples, StreamOpened
+from cabinlab.sessions.base.records import Message, Samples, StreamOpened
 from cabinlab.widgets.face.live import LiveFace
-from cabinlab.widgets.models.live_rig import LiveRig
+from cabinlab.widgets.models.record.live_rig import LiveRig
 from tests.app.conftest import open_window  # noqa: F401
-from tests.app.test_window import with_rig
+from tests.app.window.test_window import with_rig
 from tests.face_helpers import CALIBRATION, MAN, MAP_DEG, face_session, head_pose
 from tests.helpers import write_session
 from tests.numbered_video import camera, write_video
-from tests.widgets.review_helpers import SHIFT, Desk, pixels_of
+from tests.widgets.review.helpers import SHIFT, Desk, pixels_of
 
 
 @pytest.fixture
@@ -97,7 +97,7 @@ def test_record_draws_landmarks_and_stores_a_calibration(open_window, clips, mon
     # The clip has no steady looks, and judging them is tested below.
     monkeypatch.setattr(glances, "calibrate", lambda *_: "It will do.")
     for name in ("TURN_S", "LOOK_S", "_ROWS_ARRIVE_S"):
-        monkeypatch.setattr(f"cabinlab.widgets.models.face.{name}", 0.1)
+        monkeypatch.setattr(f"cabinlab.widgets.models.record.face.{name}", 0.1)
     folder = user.record()
     user.click(user.view.face.calibrate)
     user.wait(lambda: "It will do" in user.view.face.status.text())

@@ -4,9 +4,9 @@ import sys
 
 import pytest
 
-from cabinlab.sessions.predictions import ModelInfo, Prediction
+from cabinlab.sessions.base.predictions import ModelInfo, Prediction
+from cabinlab.widgets.common.theme import colours
 from cabinlab.widgets.method_displays import display_for
-from cabinlab.widgets.theme import colours
 
 
 def model(method, channels=("F3", "F4", "O1", "O2"), **settings):

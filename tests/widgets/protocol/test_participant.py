@@ -3,9 +3,9 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QImage
 
-from cabinlab.devices.rig import MarkerKey
-from cabinlab.widgets.models.clip_playback import ClipPlayback
-from cabinlab.widgets.models.protocol_view import Scene
+from cabinlab.devices.link.protocol_view import Scene
+from cabinlab.devices.runtime.rig import MarkerKey
+from cabinlab.widgets.models.record.clip_playback import ClipPlayback
 from cabinlab.widgets.protocol.participant import ParticipantWindow
 from tests.helpers import wait_for
 from tests.numbered_video import number_shown, uneven_times, write_video

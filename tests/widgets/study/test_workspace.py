@@ -9,8 +9,8 @@ from PySide6.QtWidgets import QApplication
 
 from cabinlab import analysis
 from cabinlab.analysis.methods.tangent_lr import TangentLr
-from cabinlab.widgets.report import ReportDialog
 from cabinlab.widgets.study.calibration import CalibrationDialog
+from cabinlab.widgets.transfer.report_dialog import ReportDialog
 from tests.analysis.studies import eeg, eeg_session, make_study
 from tests.widgets.study.driving import LEFT, PATIENCE_MS, click_tick, opened, run, save_as, type_in
 

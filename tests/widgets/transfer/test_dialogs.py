@@ -7,12 +7,12 @@ from PySide6.QtGui import QDropEvent
 from PySide6.QtWidgets import QComboBox, QFileDialog, QLineEdit
 
 from cabinlab.sessions import open_session
-from cabinlab.sessions.importers import files
+from cabinlab.sessions.exchange.importers import importing as files
 from cabinlab.widgets.transfer import ExportDialog, ImportDialog
 from cabinlab.widgets.transfer.mapping_editor import TYPE, UNIT, VALUES
 from tests.helpers import stream_info, write_session
-from tests.sessions.importers import spans
-from tests.sessions.importers.test_files import table
+from tests.sessions.exchange.importers import spans
+from tests.sessions.exchange.importers.test_files import table
 
 LEFT = Qt.MouseButton.LeftButton
 PATIENCE_MS = 30_000

@@ -1,0 +1,68 @@
+"""The outcome of an evaluation, and its file."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from ...sessions.files.disk import check_replaceable, new_file
+from ..framework.settings import setting_text
+from .scores import Scores
+from .splits import SPLITS
+
+EVALUATION_VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evaluation(Scores):
+    """A method's scores without calibration, and how they were measured.
+
+    `baseline` is a simple classifier on the same windows and folds. `calibrated` holds the scores
+    after baseline calibration, if that was asked for. `changed` names the settings that are not
+    at their defaults.
+    """
+
+    method: str
+    settings: Mapping[str, Any]
+    changed: Sequence[str]
+    classes: Sequence[str]
+    channels: Sequence[str]
+    seconds_per_estimate: float
+    layer: str
+    sessions: Sequence[str]
+    split: str
+    folds: int
+    model_per_person: bool
+    seed: int
+    shuffled_labels: bool
+    simulated: bool
+    chance: float
+    baseline: Scores
+    calibrated: Scores | None
+    warnings: Sequence[str]
+    software_version: str
+
+    @property
+    def title(self) -> str:
+        """The method, and what sets this run apart."""
+        notes = [f"{name}={setting_text(self.settings[name])}" for name in self.changed]
+        notes += ["shuffled labels"] * self.shuffled_labels
+        return f"{self.method} ({'; '.join(notes)})" if notes else self.method
+
+    @property
+    def tested_on(self) -> str:
+        return SPLITS[self.split] + (", simulated data" if self.simulated else "")
+
+    def to_json(self) -> dict[str, Any]:
+        optimistic = self.split == "shuffled"
+        return {"format_version": EVALUATION_VERSION, **asdict(self), "optimistic": optimistic}
+
+    def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Write JSON that `load_evaluation` reads."""
+        check_replaceable(Path(path), force=force)
+        with new_file(Path(path)) as scratch:
+            scratch.write_text(json.dumps(self.to_json(), ensure_ascii=False), encoding="utf-8")

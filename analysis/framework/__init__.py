@@ -1,0 +1,1 @@
+"""What a method must be, what it is given, and where it is found."""

@@ -1,0 +1,1 @@
+"""A pilot's distraction level, its baseline and its scalp maps (Lee et al., 2022)."""

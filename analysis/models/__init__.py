@@ -1,0 +1,1 @@
+"""Trained models: their files and features, and running them live or offline."""

@@ -1,0 +1,51 @@
+"""A Matplotlib figure that is drawn only when it is saved or shown."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from ...sessions.base.errors import CabinlabError
+from ...sessions.files.disk import new_file
+from .figure_style import drawing
+
+FORMATS = ("png", "svg", "pdf")
+_SAVED_DPI = 130
+
+
+def figure_format(path: Path) -> str:
+    if (name := path.suffix.lower().removeprefix(".")) not in FORMATS:
+        raise CabinlabError(f"{path} must end in one of: .{', .'.join(FORMATS)}.")
+    return name
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """`draw` fills an empty figure. `inches` is its size in a file."""
+
+    title: str
+    inches: tuple[float, float]
+    simulated: bool
+    draw: Callable[[Any], None]
+
+    def save(self, path: Path) -> None:
+        kind = figure_format(path)
+        with new_file(path) as scratch, scratch.open("wb") as file:
+            self._write(file, kind, self.inches, _SAVED_DPI)
+
+    def png(self, inches: tuple[float, float], dpi: float) -> bytes:
+        """Laid out anew for this size, so that its text stays legible."""
+        self._write(file := io.BytesIO(), "png", inches, dpi)
+        return file.getvalue()
+
+    def _write(self, file: BinaryIO, kind: str, inches: tuple[float, float], dpi: float) -> None:
+        from matplotlib.figure import Figure
+
+        with drawing():
+            figure = Figure(inches, layout="constrained")
+            figure.suptitle("SIMULATED DATA. " * self.simulated + self.title)
+            self.draw(figure)
+            figure.savefig(file, format=kind, dpi=dpi)

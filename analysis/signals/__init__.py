@@ -1,0 +1,1 @@
+"""Signal processing: heart, skin, blinks, spectra and cleaning. Arrays in, arrays out."""

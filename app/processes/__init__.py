@@ -1,0 +1,1 @@
+"""Starting child processes, and trading records with them."""

@@ -1,0 +1,102 @@
+"""The checks before Record and the verdict after Stop, for a terminal."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from ...analysis.checks.verdict import check_session
+from ...devices.driver import clock_s
+from ...sessions.base.errors import describe
+from ...sessions.base.records import Message, Record
+from ...sessions.files.disk import free_bytes
+from ...widgets.models.record.live_rig import LiveRig
+from ...widgets.models.record.readiness import SETTLE_S, USUAL_PLAN_S, WAIT, Check, run_checks
+from ..engine.core import Engine
+
+_PATIENCE_S = 15.0
+
+
+class RigWatch:
+    """Sees an engine in this process as a window would. Give it the engine's records."""
+
+    def __init__(self, engine: Engine, folder: Path, planned_s: float) -> None:
+        self._engine, self._planned_s = engine, planned_s or USUAL_PLAN_S
+        self._free_bytes = free_bytes(folder)
+        self._records: list[Record] = []
+        self._live = LiveRig(self)
+        self._began_s = clock_s()
+        for record in engine.introduction():
+            self.take(record)
+
+    def take(self, record: Record) -> None:
+        if not isinstance(record, Message):
+            self._records.append(record)
+
+    def send(self, kind: str, **body: Any) -> None:
+        raise TypeError("Checks only watch.")
+
+    def receive(self) -> list[Record]:
+        records, self._records = self._records, []
+        return records
+
+    def settled(self, patience_s: float = _PATIENCE_S) -> list[Check] | None:
+        """The checks, once every device is there and each has an answer, or patience runs out."""
+        self._live.update(now_s := clock_s())
+        self._live.status = status = self._engine.status
+        if now_s - self._began_s < min(SETTLE_S, patience_s):
+            return None
+        self._live.judge_quality()
+        checks = run_checks(self._live, self._free_bytes, self._planned_s)
+        waiting = any(each.state == WAIT for each in checks)
+        waiting |= any(each.state == "connecting" for each in status.devices)
+        return None if waiting and now_s - self._began_s < patience_s else checks
+
+
+@contextlib.contextmanager
+def checked(
+    engine: Engine, study: Path, planned_s: float, say: Callable[..., None]
+) -> Iterator[None]:
+    """While the block steps the engine: warn of failed checks once, and judge each session."""
+    watches = [RigWatch(engine, study, planned_s)]
+    verdicts: list[Future[list[str]]] = []
+
+    def tell_verdicts(*, wait: bool) -> None:
+        while verdicts and (wait or verdicts[0].done()):
+            for line in verdicts.pop(0).result():
+                say(line)
+
+    def watch(record: Record) -> None:
+        for each in watches:
+            each.take(record)
+        match record:
+            case Message("finished", body) if not body.get("error"):
+                # On a thread, since a script may start the next recording at once.
+                verdicts.append(pool.submit(_verdict_lines, body["folder"]))
+            case Message("status"):
+                if watches and (checks := watches[0].settled()):
+                    watches.clear()
+                    for check in (each for each in checks if each.is_problem):
+                        say(f"warning: check of {check.name.lower()}: {check.text}", error=True)
+                tell_verdicts(wait=False)
+
+    with ThreadPoolExecutor(1, "verdict") as pool:
+        if engine.outcome:
+            watch(Message("finished", vars(engine.outcome)))
+        engine.watchers.append(watch)
+        try:
+            yield
+        finally:
+            with contextlib.suppress(ValueError):
+                engine.watchers.remove(watch)
+        tell_verdicts(wait=True)
+
+
+def _verdict_lines(folder: str) -> list[str]:
+    try:
+        return check_session(folder).lines()
+    except Exception as error:  # the session is saved, and that is what the exit code tells
+        return [f"The session could not be checked: {describe(error)}"]

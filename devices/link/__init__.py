@@ -1,0 +1,1 @@
+"""What the engine and the processes around it tell each other."""

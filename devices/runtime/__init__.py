@@ -1,0 +1,1 @@
+"""Rigs, and keeping their devices running."""

@@ -1,0 +1,1 @@
+"""From a sender's stamps to times on the recorder's clock."""

@@ -1,0 +1,5 @@
+"""Writing sessions in the formats that other programs read."""
+
+from .exporting import FORMATS, Exported, export_session
+
+__all__ = ["FORMATS", "Exported", "export_session"]

@@ -1,5 +1,0 @@
-"""Writing sessions in the formats that other programs read."""
-
-from .files import FORMATS, Exported, export_session
-
-__all__ = ["FORMATS", "Exported", "export_session"]

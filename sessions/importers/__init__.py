@@ -1,7 +1,0 @@
-"""Making sessions and label layers from other programs' files."""
-
-from .files import Imported, import_file
-from .join import join_files
-from .label_files import import_labels
-
-__all__ = ["Imported", "import_file", "import_labels", "join_files"]

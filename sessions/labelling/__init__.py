@@ -1,0 +1,1 @@
+"""Labels, coding schemes, and labels as tables."""

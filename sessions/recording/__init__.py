@@ -1,0 +1,1 @@
+"""A running recording, its journal, and recovering it."""

@@ -1,0 +1,1 @@
+"""Reading CSV, TSV and xlsx as people really save them."""

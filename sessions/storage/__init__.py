@@ -1,0 +1,1 @@
+"""A session's HDF5 files: writing them, and reading them as a `Session`."""

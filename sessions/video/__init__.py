@@ -1,0 +1,1 @@
+"""Reading a session's videos frame by frame, on its clock."""

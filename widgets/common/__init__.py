@@ -1,0 +1,1 @@
+"""What all views share: the theme, jobs, notices and lanes."""

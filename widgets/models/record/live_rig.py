@@ -1,0 +1,196 @@
+"""All that the Record workspace shows, kept up from the engine's records."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from ....analysis.signals.display_filter import FilterSettings
+from ....analysis.signals.quality import channel_problems
+from ....devices.link.rig_status import RigStatus
+from ....devices.runtime.rig import MarkerKey, Rig
+from ....sessions.base.errors import CabinlabError, describe
+from ....sessions.base.predictions import ModelInfo, Prediction
+from ....sessions.base.records import ClockOffset, Mark, Message, Record, Samples, StreamOpened
+from ....sessions.base.types import StreamInfo
+from .live_events import LiveEvents, MarkerStream
+from .live_signal import HISTORY_S, LiveSignal
+
+_QUALITY_S = 2.0
+_UNHEARD_S = 2.5
+
+
+class EngineLink(Protocol):
+    def send(self, kind: str, **body: Any) -> None: ...
+
+    def receive(self) -> list[Record]: ...
+
+
+class LiveRig:
+    """Call `update` often. `on_message` gets each message of the engine once it is applied."""
+
+    def __init__(self, link: EngineLink) -> None:
+        self.rig = Rig()
+        self.status = RigStatus()
+        self.infos: dict[str, StreamInfo] = {}
+        self.signals: dict[str, LiveSignal] = {}
+        self.previews: dict[str, np.ndarray] = {}
+        self.events = LiveEvents()
+        self.carried_spans: list[str] = []  # those that were on when the recording began
+        self.model: ModelInfo | None = None
+        self.predictions: deque[tuple[float, Prediction]] = deque()
+        self.filter = FilterSettings()
+        self.on_message: list[Callable[[Message], None]] = []
+        self.now_s = 0.0
+        self.edited = False  # here, in more than the choice of model
+        self._link = link
+        # The engine goes on with the old model until it has heard of the new one.
+        self._running_model = ""
+        self._heard_s: float | None = None
+
+    @property
+    def simulated(self) -> bool:
+        return any(info.simulated for info in self.infos.values())
+
+    @property
+    def connected(self) -> bool:
+        return self._heard_s is not None
+
+    @property
+    def alarms(self) -> tuple[str, ...]:
+        unheard_s = self.now_s - (self._heard_s or self.now_s)
+        if unheard_s > _UNHEARD_S:
+            return (f"The recorder has not answered for {unheard_s:.0f} s.",)
+        return self.status.alarms
+
+    def update(self, now_s: float) -> None:
+        if self._heard_s and now_s - self.now_s > 1:  # the window stalled, not the engine
+            self._heard_s = now_s
+        self.now_s = now_s
+        for record in self._link.receive():
+            self._heard_s = now_s
+            self._apply(record)
+        while self.predictions and self.predictions[0][0] < now_s - HISTORY_S:
+            self.predictions.popleft()
+
+    def judge_quality(self) -> None:
+        for signal in self.signals.values():
+            time_s, data = signal.recent(_QUALITY_S)
+            fresh = len(time_s) and self.now_s - time_s[-1] < 2 * _QUALITY_S
+            signal.problems = channel_problems(signal.info, data) if fresh else {}
+
+    def set_filter(self, settings: FilterSettings) -> None:
+        self.filter = settings
+        for signal in self.signals.values():
+            signal.set_filter(settings)
+
+    def send(self, kind: str, **body: Any) -> None:
+        """Any request that the engine's server knows."""
+        self._link.send(kind, **body)
+
+    def change_rig(self, **changes: Any) -> None:
+        self.edited |= set(changes) != {"model"}
+        self.set_rig(replace(self.rig, **changes))
+
+    def set_rig(self, rig: Rig) -> None:
+        self._take_rig(rig)  # at once, so that a second change builds on this one
+        self._link.send("rig", **rig.to_table())
+
+    def use_demo(self, *, emulators: bool = False) -> None:
+        self._link.send("demo", emulators=emulators)
+
+    def start(self, study: Path, participant: str, task: str, duration_s: float = 0.0) -> None:
+        self._link.send(
+            "start", study=str(study), participant=participant, task=task, duration_s=duration_s
+        )
+
+    def stop(self) -> None:
+        self._link.send("stop")
+
+    def press(self, key: MarkerKey, time_s: float) -> None:
+        self._link.send("press", key=asdict(key), time_s=time_s)
+
+    def release(self, key: MarkerKey, time_s: float) -> None:
+        self._link.send("release", label=key.label, time_s=time_s)
+
+    def write_note(self, text: str) -> None:
+        self._link.send("note", text=text)
+
+    def undo(self) -> None:
+        self._link.send("undo")
+
+    def _apply(self, record: Record) -> None:
+        match record:
+            case Samples(stream_id) if stream_id in self.signals:
+                self.signals[stream_id].add(record)
+            case Samples(stream_id) if stream_id in self.events.streams:
+                self.events.add_samples(record)
+            case StreamOpened(stream_id, info):
+                self.infos[stream_id] = info
+                if info.is_signal:
+                    self.signals[stream_id] = LiveSignal(info, self.filter)
+                elif info.is_markers:
+                    self.events.streams[stream_id] = MarkerStream(info)
+            case ClockOffset(stream_id, _, offset_s):
+                if stream := self.signals.get(stream_id) or self.events.streams.get(stream_id):
+                    stream.clock.offset_s = offset_s
+            case Mark():
+                self.events.add_mark(record)
+            case Message(kind, body):
+                try:
+                    self._apply_message(kind, body)
+                except CabinlabError as error:  # such as a driver that only the engine has
+                    record = Message("refused", {"request": kind, "text": describe(error)})
+                for listener in self.on_message:
+                    listener(record)
+
+    def _apply_message(self, kind: str, body: Mapping[str, Any]) -> None:
+        if kind == "status":
+            self.status = RigStatus.from_json(body)
+        elif kind == "preview":
+            self.previews[body["stream_id"]] = body["bgr"]
+        elif kind == "predicted" and self._running_model == self.rig.model:
+            if not self.model or self.model.sha256 != body["model"]["sha256"]:
+                self.model = ModelInfo(**body["model"])
+                self.predictions.clear()
+            predictions = (Prediction(**each) for each in body["predictions"])
+            self.predictions.extend(zip(body["ends_s"], predictions, strict=True))
+        elif kind == "rig":
+            self._running_model = body["model"]
+            self._take_rig(Rig.from_table(body))
+        elif kind == "began":
+            self.carried_spans = self.events.open_spans()
+            self.events.clear()
+        elif kind == "stopped":
+            self.events.stop(body["clock_s"])
+        elif kind == "retired":
+            self._forget(body["stream_id"])
+        elif kind == "lost":
+            self.status, self._heard_s = RigStatus(), None
+            self.events.clear()
+            for stream_id in list(self.infos):
+                self._forget(stream_id)
+
+    def _take_rig(self, rig: Rig) -> None:
+        if rig.model != self.rig.model:
+            self.model = None
+            self.predictions.clear()
+        self.rig = rig
+
+    def _forget(self, stream_id: str) -> None:
+        for known in (self.infos, self.signals, self.previews, self.events.streams):
+            known.pop(stream_id, None)
+
+    def ordered_signals(self) -> list[tuple[str, LiveSignal]]:
+        """In the order of the rig's devices, whichever connected first."""
+        listed = [stream.stream_id for device in self.status.devices for stream in device.streams]
+        return [
+            (key, self.signals[key])
+            for key in dict.fromkeys([*listed, *self.signals])
+            if key in self.signals
+        ]

@@ -1,0 +1,1 @@
+"""State behind the Study workspace, and its import dialog."""
