@@ -8,8 +8,10 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from .errors import CabinlabError
+from .kinds import StreamKind
 
 TEXT = "text"
+# The `type` of a camera's stream, and the usual one of markers. Ask a stream for its `kind`.
 VIDEO = "Video"
 MARKERS = "Markers"
 # The source of events that Cabinlab adds itself, such as gaps. They are never classes.
@@ -56,13 +58,28 @@ class StreamInfo:
             raise CabinlabError(f"Stream '{self.name}' declares a rate of {self.nominal_rate_hz}.")
 
     @property
+    def kind(self) -> StreamKind:
+        return StreamKind.MARKERS if self.dtype == TEXT else StreamKind.of_type(self.type)
+
+    @property
+    def identifies_person(self) -> bool:
+        """Whether it shows a face or holds a voice, and so is never shared."""
+        return bool(self.kind.identifies_by)
+
+    @property
     def is_markers(self) -> bool:
         """Whether the samples are events, which land in the session's event list too."""
-        return self.dtype == TEXT or self.type.lower() in ("markers", "marker", "events")
+        return self.kind is StreamKind.MARKERS
+
+    @property
+    def is_video(self) -> bool:
+        """Whether each sample is the number of a frame in a video file."""
+        return self.kind is StreamKind.VIDEO
 
     @property
     def is_signal(self) -> bool:
-        return not self.is_markers and self.type != VIDEO
+        """Whether the samples are measured values, which can be drawn as traces."""
+        return self.kind.is_signal
 
     @property
     def is_regular(self) -> bool:
