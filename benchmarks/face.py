@@ -92,4 +92,7 @@ def main(clip: str, duration_s: str = "30") -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:]) if len(sys.argv) in (2, 3) else sys.exit(__doc__)
+    if len(sys.argv) in (2, 3):
+        (main(*sys.argv[1:]))
+    else:
+        (sys.exit(__doc__))

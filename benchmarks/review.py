@@ -236,7 +236,10 @@ def main() -> None:
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     if len(sys.argv) == 3:
         folder, stage = Path(sys.argv[1]), sys.argv[2]
-        write_session(folder) if stage == "write" else run(folder, stage == "first")
+        if stage == "write":
+            (write_session(folder))
+        else:
+            (run(folder, stage == "first"))
         return
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["CABINLAB_HOME"] = scratch

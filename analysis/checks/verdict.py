@@ -65,7 +65,7 @@ class Verdict:
 
     def lines(self) -> list[str]:
         """For a terminal."""
-        title = self.headline.upper() + " (simulated data)" * self.simulated
+        title = self.headline.upper() + (" (simulated data)" if self.simulated else "")
         return [title, *(f"  {each.level:6}  {each.text}" for each in self.reasons)]
 
 
@@ -106,7 +106,7 @@ def judge(session: Session, quality: Sequence[StreamQuality]) -> Verdict:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'s' if count != 1 else ''}"
 
 
 def listed(names: Sequence[str], most: int = _NAMED) -> str:

@@ -50,7 +50,7 @@ class Evaluation(Scores):
     def title(self) -> str:
         """The method, and what sets this run apart."""
         notes = [f"{name}={setting_text(self.settings[name])}" for name in self.changed]
-        notes += ["shuffled labels"] * self.shuffled_labels
+        notes += ["shuffled labels"] if self.shuffled_labels else []
         return f"{self.method} ({'; '.join(notes)})" if notes else self.method
 
     @property

@@ -228,7 +228,8 @@ def train(
     centred = _centred(dataset, calibrate)
     card = _card(dataset, layer, seed)
     card = replace(card, description=description or card.description, credit=credit)
-    card = replace(card, not_for=not_for or DEFAULT_NOT_FOR, baseline_s=BASELINE_S * bool(centred))
+    baseline_s = BASELINE_S if centred else 0.0
+    card = replace(card, not_for=not_for or DEFAULT_NOT_FOR, baseline_s=baseline_s)
     fit_from = 0.85 if measure else 0.2
     if measure and _can_split(dataset, job):
         found = _measure(dataset, centred, job, layer, part(progress, 0.2, fit_from))

@@ -41,7 +41,7 @@ class FaceSummary:
     def __str__(self) -> str:
         if not self.found_s:
             return "No face was found."
-        blinks = f"{self.blinks:,} blink{'s' * (self.blinks != 1)}"
+        blinks = f"{self.blinks:,} blink{'s' if self.blinks != 1 else ''}"
         return f"A face {self.found_share:.1%} of the time ({self.found_s:,.1f} s), with {blinks}."
 
 

@@ -85,7 +85,7 @@ class Card:
             ("Measures", "; ".join(known)),
             (
                 "Baseline",
-                f"can be calibrated on {self.baseline_s:g} s of rest" * bool(self.baseline_s),
+                (f"can be calibrated on {self.baseline_s:g} s of rest" if self.baseline_s else ""),
             ),
             ("Credit", self.credit),
             ("Not for", self.not_for),

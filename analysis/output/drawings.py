@@ -46,6 +46,6 @@ class Drawing:
 
         with drawing():
             figure = Figure(inches, layout="constrained")
-            figure.suptitle("SIMULATED DATA. " * self.simulated + self.title)
+            figure.suptitle(("SIMULATED DATA. " if self.simulated else "") + self.title)
             self.draw(figure)
             figure.savefig(file, format=kind, dpi=dpi)

@@ -123,9 +123,9 @@ def table(
     )
     kept = [index for index in range(len(heads)) if any(row[index].text for row in body)]
     right = {index for index in kept if any("number" in row[index].style for row in body)}
-    top = "".join(_cell("th", heads[index], "number" * (index in right)) for index in kept)
+    top = "".join(_cell("th", heads[index], ("number" if index in right else "")) for index in kept)
     lines = ("".join(_cell("td", row[i], row[i].style) for i in kept) for row in body)
-    badge = f' <span class="simulated">{SIMULATED}</span>' * simulated
+    badge = f' <span class="simulated">{SIMULATED}</span>' if simulated else ""
     if len(rows) > MAX_ROWS:
         note = f"The first {MAX_ROWS} of {len(rows):,} rows; the CSV tables have all. {note}"
     return (

@@ -98,7 +98,7 @@ def timeline(session: Findings) -> str:
     lanes = [(name, spans[label_key(name)], BLUE) for name in labels]
     lanes += [(name, each.rows, RED) for name, each in session.missing.items()][:MAX_LANES]
     bands = [each for each in session.curves if each.name in BAND_NAMES]
-    groups = [bands] * bool(bands) + [[x] for x in session.curves if x.name not in BAND_NAMES]
+    groups = ([bands] if bands else []) + [[x] for x in session.curves if x.name not in BAND_NAMES]
     top = _LANE_IN * len(lanes) + 0.15
     sheet = Sheet(top + (_CURVE_IN + 0.14) * len(groups) + 0.4, session.simulated)
     if lanes:
@@ -251,7 +251,7 @@ def _strip(axes: Any, lane: int, strip: Strip) -> None:
 def around_event(averages: Sequence[Average], simulated: bool) -> str:
     """A panel for each signal, and one for all the EEG bands."""
     bands = [each for each in averages if each.signal in BAND_NAMES]
-    groups = [bands] * bool(bands) + [[x] for x in averages if x.signal not in BAND_NAMES]
+    groups = ([bands] if bands else []) + [[x] for x in averages if x.signal not in BAND_NAMES]
     across, step_in = 4, WIDTH_IN / 4
     sheet = Sheet(1.95 * math.ceil(len(groups) / across) + 0.1, simulated)
     for index, group in enumerate(groups):
@@ -267,7 +267,7 @@ def around_event(averages: Sequence[Average], simulated: bool) -> str:
         first = group[0]
         name = with_unit("EEG" if group is bands else first.signal, short(change_unit(first.unit)))
         people = f", {people} people" if (people := first.participants.max()) > 1 else ""
-        events = f"{first.used:,} of " * bool(first.left_out)
+        events = f"{first.used:,} of " if first.left_out else ""
         events += counted(first.used + first.left_out, "event")
         axes.set_title(name, loc="left", pad=14, weight="bold", fontsize=8.5)
         axes.text(0, 1.04, events + people, transform=axes.transAxes, color="#565e69", size=8)

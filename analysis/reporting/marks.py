@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...sessions.base.types import VIDEO, Event
+from ...sessions.base.types import Event
 from ...sessions.labelling.labels import BadMarks
 from ...sessions.recording.protocol_log import PARTICIPANT_SOURCE, ProtocolRun, read_protocol_runs
 from ...sessions.storage.layers import CONSENSUS
@@ -74,7 +74,7 @@ def read_marks(session: Session, settings: ReportSettings) -> Marks:
         [(x.onset_s, x.onset_s + x.duration_s) for run in runs for x in run.steps if not x.kept],
     )
     bad = session.bad_marks()
-    cameras = [x for x in session.streams.values() if coded_glances and x.info.type == VIDEO]
+    cameras = [x for x in session.streams.values() if coded_glances and x.info.is_video]
     away = off_road(
         [(each.onset_s, each.end_s) for each in glances],
         bridge_s=settings.bridge_s,

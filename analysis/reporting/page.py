@@ -59,7 +59,7 @@ def _averages(study: StudyFindings, progress: Progress) -> str:
     for each in study.averages:
         by_label[each.label] += [each] if each.used else []
     drawn = sorted((x for x in by_label.values() if x), key=lambda own: -max(x.used for x in own))
-    band = " Bands are 95 % intervals over participants." * (study.participants > 1)
+    band = " Bands are 95 % intervals over participants." if study.participants > 1 else ""
     text = f"The change from the mean of the {study.settings.before_s:g} s before each onset.{band}"
     parts = [paragraph(text if drawn else "There is nothing to average.")]
     for index, own in enumerate(drawn[:MAX_KINDS]):
@@ -80,7 +80,9 @@ def _models(study: StudyFindings) -> str:
     for shared, own in grouped(rows, "run"):
         run, session = shared["run"], study.sessions[0]
         simulated = any(row["simulated"] for row in own)
-        title = run + " (a model trained on simulated data)" * (simulated and not study.simulated)
+        title = run + (
+            " (a model trained on simulated data)" if simulated and not study.simulated else ""
+        )
         if curves := session.model_curves.get(run):
             svg = figures.model_output(session, curves, simulated)
             parts.append(markup.figure(title, svg))

@@ -116,8 +116,8 @@ def protocol_section(study: StudyFindings) -> str:
             outcomes = Counter(
                 x.outcome if x.kept else "withdrawn" for x in run.steps if x.kind == "trial"
             )
-            notes = [*run.notes, *["Rehearsed with no sound."] * run.silent]
-            notes += [f"Resumed from {run.resumed_from}."] * bool(run.resumed_from)
+            notes = [*run.notes, *(["Rehearsed with no sound."] if run.silent else [])]
+            notes += [f"Resumed from {run.resumed_from}."] if run.resumed_from else []
             paused_s = sum(pause.duration_s for pause in run.pauses)
             runs.append(
                 [
@@ -166,7 +166,7 @@ def _steps(study: StudyFindings) -> str:
         return paragraph("Every step is in protocol_steps.csv.", "muted")
     rows = []
     for row in study.tables["protocol_steps"]:
-        outcome = row["outcome"] + ", withdrawn" * (not row["kept"])
+        outcome = row["outcome"] + (", withdrawn" if not row["kept"] else "")
         answer = f"{row['answer'] or 'none'} (of {row['expected']})" if row["expected"] else ""
         rows.append(
             [

@@ -47,7 +47,7 @@ def task_name(study: StudyFindings, row: Row) -> str:
 def mean_cell(study: StudyFindings, row: Row, more: str = "") -> Cell:
     """From the columns `mean`, `low`, `high` and `participants`."""
     if row["low"] is None:
-        alone = "n = 1\n" * (row["participants"] == 1 < study.participants)
+        alone = "n = 1\n" if row["participants"] == 1 < study.participants else ""
         return numeric(row["mean"], small=alone + more)
     decimals = len(number(float(max(abs(row["low"]), abs(row["high"])))).partition(".")[2])
     interval = f"{number(row['low'], decimals)} to {number(row['high'], decimals)}"
@@ -99,7 +99,7 @@ def _measures(study: StudyFindings, title: str, names: Sequence[str]) -> str:
     labels = [task_name(study, task) for task, _ in tasks[:_DRAWN_TASKS]]
     note = f"Grey dots are {'participants' if study.participants > 1 else 'trials'}, and blue ones"
     note += " the figures of the table below."
-    note += " Dashed lines are NHTSA's limits." * any(name in _LIMITS for name in panels)
+    note += " Dashed lines are NHTSA's limits." if any(name in _LIMITS for name in panels) else ""
     note += f" The first {_DRAWN_TASKS} tasks are drawn." * (len(tasks) > _DRAWN_TASKS)
     levels = [with_unit(*x) for x in columns if x[0] in BODY_MEASURES]
     svg = figures.task_measures(labels, panels, _LIMITS, levels, study.simulated)
@@ -148,7 +148,7 @@ def _panel(study: StudyFindings, note: str) -> str:
         cells = []
         for row in own:
             rule = {True: "21 of 24 reached", False: "21 of 24 not reached", None: ""}
-            small = f"{row['undecided']} unknown\n" * bool(row["undecided"])
+            small = f"{row['undecided']} unknown\n" if row["undecided"] else ""
             text = f"{row['met']} of {row['participants']}"
             cells.append(Cell(text, small + rule[row["met_by_21_of_24"]], "number"))
         rows.append([task_name(study, task), *cells])

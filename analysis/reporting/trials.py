@@ -115,7 +115,7 @@ def _signal_measures(signals: Mapping[str, Series], trial: TaskRun) -> _Found:
 
 def _steering_obstacle(steering: Series, cutoff_hz: float) -> str:
     if steering.unit != "°":
-        how = " Give --steering-lock, the wheel's angle at 1." * (steering.unit == "ratio")
+        how = " Give --steering-lock, the wheel's angle at 1." if steering.unit == "ratio" else ""
         return f"steering is in '{steering.unit}', which is no angle.{how}"
     if (needed_hz := driving.RATE_OVER_CUTOFF * cutoff_hz) * steering.step_s > 1 + SLACK_S:
         rate_hz = 1 / steering.step_s

@@ -48,7 +48,7 @@ def run_devices(arguments: argparse.Namespace) -> None:
         _scan({name: each for name, each in drivers.items() if can_scan(each)}, arguments.wait)
     elif named:
         for index, driver in enumerate(named.values()):
-            print("\n" * bool(index) + f"{driver.title}\n{textwrap.fill(driver.hint, 100)}\n")
+            print(("\n" if index else "") + f"{driver.title}\n{textwrap.fill(driver.hint, 100)}\n")
             _print_options(driver)
     else:
         rows = [

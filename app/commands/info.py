@@ -94,9 +94,10 @@ def _info(arguments: argparse.Namespace) -> None:
         print(printable(note))
     counts = Counter(event["label"] for event in facts["events"])
     print()
-    print_table(("event", "count"), counts.most_common(_LISTED_LABELS)) if counts else print(
-        "no events"
-    )
+    if counts:
+        (print_table(("event", "count"), counts.most_common(_LISTED_LABELS)))
+    else:
+        (print("no events"))
     if len(counts) > _LISTED_LABELS:
         print(f"and {len(counts) - _LISTED_LABELS} more labels; --json lists every event")
     if facts["results"]:

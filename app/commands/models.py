@@ -65,7 +65,11 @@ def _models(arguments: argparse.Namespace) -> None:
         print_table(("model", "method", "classes", "balanced accuracy"), rows)
         print()
         for card in cards:
-            print(printable(f"{card.name}{' (SIMULATED)' * card.simulated}: {card.description}"))
+            print(
+                printable(
+                    f"{card.name}{' (SIMULATED)' if card.simulated else ''}: {card.description}"
+                )
+            )
         print(f"\nMethods to train: {', '.join(method_names())}.")
         print("`cabinlab models NAME` describes a model or a method.")
 

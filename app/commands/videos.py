@@ -99,4 +99,4 @@ def run_clip(arguments: argparse.Namespace) -> None:
             folder=subject.cache_folder,
             progress=progress,
         )
-    print(printable(f"wrote {out}: {count} frame{'s' * (count != 1)}"))
+    print(printable(f"wrote {out}: {count} frame{'s' if count != 1 else ''}"))

@@ -96,7 +96,10 @@ class Engine:
         items += [self._inbox.get() for _ in range(self._inbox.qsize())]
         for item in (*items, self._advance_recordings, self._check_if_due):
             try:
-                item() if callable(item) else self._take(item)
+                if callable(item):
+                    (item())
+                else:
+                    (self._take(item))
             except Exception as error:  # whatever it is, the recording must go on
                 if describe(error) != self._fault[0]:
                     logging.getLogger(__name__).exception("The engine met an error")

@@ -42,7 +42,10 @@ class Listing:
     def set_recording(self, recording: bool) -> None:
         flag = self._path.with_suffix(".recording")
         with contextlib.suppress(OSError):  # a full system disk must not stop a recording
-            flag.touch() if recording else flag.unlink(missing_ok=True)
+            if recording:
+                (flag.touch())
+            else:
+                (flag.unlink(missing_ok=True))
 
     def remove(self) -> None:
         self._lock.release()

@@ -12,7 +12,7 @@ from ...devices.driver import clock_s
 from ...devices.runtime.port import Frame, News, Retired
 from ...devices.runtime.supervisor import StreamIds
 from ...sessions.base.records import Samples, StreamOpened
-from ...sessions.base.types import VIDEO, StreamInfo
+from ...sessions.base.types import StreamInfo
 from .face_link import FaceLink
 
 # Rows wait this long for the tracker, and then go out as NaN. A model waits longer for rows.
@@ -60,7 +60,7 @@ class FaceHost:
 
 
 def _wants_tracking(info: StreamInfo) -> bool:
-    return info.type == VIDEO and info.details.get("track_face", "off") != "off"
+    return info.is_video and info.details.get("track_face", "off") != "off"
 
 
 class _Camera:

@@ -45,9 +45,16 @@ class Prepared:
         late = sum(0 < self.length_s(step) <= cue.at_s for step in steps for cue in step.cues)
         return [
             *self.plan.notes,
-            *[f"{long} trials last longer than their duration_s, to finish their sound."]
-            * (long > 0),
-            *[f"{late} cues lie past the end of their sound or clip, and never come."] * (late > 0),
+            *(
+                [f"{long} trials last longer than their duration_s, to finish their sound."]
+                if long > 0
+                else []
+            ),
+            *(
+                [f"{late} cues lie past the end of their sound or clip, and never come."]
+                if late > 0
+                else []
+            ),
         ]
 
 

@@ -88,7 +88,7 @@ class Runner:
         if self.state == RUNNING:
             step = self.steps[self.index]
             can_end = not step.is_scripted or not self.prepared.length_s(step)
-            return (*["next"] * can_end, "pause", "skip", "repeat")
+            return (*(["next"] if can_end else []), "pause", "skip", "repeat")
         return {PAUSED: ("resume", "skip", "repeat"), FINISHED: ("repeat",)}.get(self.state, ())
 
     @property
@@ -113,7 +113,7 @@ class Runner:
             clip=step.clip and str(self.prepared.plan.path(step.clip)),
             next_clip=next_clip,
             typed=attempt.typed if step.kind == "answer" else None,
-            keys=_ANSWER_KEYS if step.kind == "answer" else (key,) * bool(key),
+            keys=_ANSWER_KEYS if step.kind == "answer" else ((key,) if key else ()),
         )
 
     def act(self, action: str, now_s: float) -> None:
@@ -182,7 +182,10 @@ class Runner:
         attempt = self.attempt
         if attempt and token in attempt.awaited and attempt.awaited[token][1] == how:
             cue = attempt.awaited.pop(token)[2]
-            self._cue(attempt, cue, time_s, how) if cue else self._begin(attempt, time_s, how)
+            if cue:
+                (self._cue(attempt, cue, time_s, how))
+            else:
+                (self._begin(attempt, time_s, how))
 
     def frame(self, token: int, clip_s: float, time_s: float) -> None:
         """A frame of the clip appeared. The clip's cues follow its frames, not the clock."""

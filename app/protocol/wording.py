@@ -48,7 +48,7 @@ class Wording:
             detail = attempt.note or step_content(step)
             if step.kind == "answer":
                 detail = f"Typed: {attempt.typed or '…'}"
-                detail += f" (the right answer is {step.expected})" * bool(step.expected)
+                detail += f" (the right answer is {step.expected})" if step.expected else ""
             fields |= {"now": step_title(step), "detail": detail, "ends_s": attempt.ends_s}
             if attempt.cues and attempt.onset_s is not None:
                 fields["cue"] = attempt.cues[0].label

@@ -70,7 +70,7 @@ class Names:
         if first != self._filled((self.run or 1) + 1):
             candidates = ((self._filled(run), run) for run in count(self.run or 1))
         else:
-            names = (first.name + f"-{copy}" * (copy > 1) for copy in count(1))
+            names = (first.name + (f"-{copy}" if copy > 1 else "") for copy in count(1))
             candidates = ((first.with_name(name), self.run or 1) for name in names)
         folder, run = next(each for each in candidates if not each[0].exists())
         return self._inside(folder), run

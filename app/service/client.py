@@ -40,7 +40,10 @@ class EngineClient:
     def send(self, kind: str, **body: Any) -> None:
         message = packed(Message(kind, body))
         with self._lock:
-            self._channel.send(message) if self._channel else self._unsent.append(message)
+            if self._channel:
+                (self._channel.send(message))
+            else:
+                (self._unsent.append(message))
 
     def receive(self) -> list[Record]:
         return [self._received.popleft() for _ in range(len(self._received))]

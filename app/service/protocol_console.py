@@ -166,7 +166,7 @@ class Console:
             self._since_s = clock_s()
             say(
                 f"[{view.step + 1}/{view.steps}] {view.now}"
-                + f" - {view.detail}" * bool(view.detail)
+                + (f" - {view.detail}" if view.detail else "")
             )
         elif view.state == RUNNING and view.detail != before.detail:
             say(f"    {view.detail}")

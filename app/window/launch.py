@@ -31,5 +31,8 @@ def run_window(keeper: EngineKeeper | None, demo: str, session: Path | None) -> 
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # a recording goes on without the window
     room = window.screen().availableSize()
     window.resize(window.size().boundedTo(room))
-    window.showMaximized() if room.width() <= window.width() else window.show()
+    if room.width() <= window.width():
+        (window.showMaximized())
+    else:
+        (window.show())
     return app.exec()

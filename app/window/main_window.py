@@ -51,7 +51,10 @@ class MainWindow(QMainWindow):
         self._offers = RecoveryOffers(self.notices, self.review)
         self.file_menu = FileMenu(self)
         self._lay_out()
-        self.review(session) if session else self._show_tab(RECORD)
+        if session:
+            (self.review(session))
+        else:
+            (self._show_tab(RECORD))
         self._offers.look(self.study)
 
     @property

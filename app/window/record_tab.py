@@ -127,9 +127,10 @@ class RecordTab:
             dialog, self._calibration = self._calibration, None
             problem = body.get("error") or body.get("text") or body.get("reason", "Recorder lost.")
             with contextlib.suppress(RuntimeError):  # the dialog was closed meanwhile
-                dialog.recorded(Path(body["folder"])) if problem == "stopped" else dialog.failed(
-                    problem
-                )
+                if problem == "stopped":
+                    (dialog.recorded(Path(body["folder"])))
+                else:
+                    (dialog.failed(problem))
 
     def _tell_loss(self, text: str, unfinished: str, restarted: bool, resumed: bool) -> None:
         if unfinished:

@@ -67,7 +67,9 @@ class Lab:
             if fault == "window":
                 self._kill(psutil.Process(self.window.pid))
             else:
-                self._kill(engine, *[psutil.Process(self.window.pid)] * (fault == "everything"))
+                self._kill(
+                    engine, *([psutil.Process(self.window.pid)] if fault == "everything" else [])
+                )
             if fault == "engine" and self._engines_killed >= 3:
                 self.wait_until_well()
                 self._kill(psutil.Process(self.window.pid))

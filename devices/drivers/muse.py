@@ -66,7 +66,9 @@ class MuseDriver(base.BleDriver):
             with_ppg = self.settings["ppg"] and link.has(muse.PPG["red"])
             sites = list(muse.EEG)[: 5 if self.settings["aux"] else 4]
             wanted = [muse.CONTROL, muse.TELEMETRY, muse.ACCEL, muse.GYRO]
-            wanted += [muse.EEG[site] for site in sites] + [*muse.PPG.values()] * with_ppg
+            wanted += [muse.EEG[site] for site in sites] + (
+                [*muse.PPG.values()] if with_ppg else []
+            )
             for uuid in wanted:
                 link.subscribe(uuid)
             preset = "p50" if with_ppg else "p20" if self.settings["aux"] else "p21"

@@ -80,7 +80,7 @@ class PolarDriver(base.BleDriver):
             try:
                 self._measure(link, sink)
             finally:
-                for kind in [polar.PPG] + [polar.PPI] * self.settings["intervals"]:
+                for kind in [polar.PPG] + ([polar.PPI] if self.settings["intervals"] else []):
                     link.farewell(polar.CONTROL, bytes([polar.STOP, kind]), response=True)
 
     def _measure(self, link: ble.BleLink, sink: Sink) -> None:

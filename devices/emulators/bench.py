@@ -22,7 +22,7 @@ from .simulators import ForzaEmulator, OutGaugeEmulator, TextEmulator, XPlaneEmu
 def running_emulators() -> Iterator[list[Emulator]]:
     """One for each driver. Meanwhile, Bluetooth in this process reaches only them."""
     kinds = [JinsMemeEmulator, CortexEmulator, MuseEmulator, RdaEmulator, NeuroscanEmulator]
-    kinds += [CytonEmulator] * (sys.platform != "win32")
+    kinds += [CytonEmulator] if sys.platform != "win32" else []
     kinds += [ShimmerEmulator, PolarEmulator, HeartRateEmulator]
     kinds += [XPlaneEmulator, ForzaEmulator, OutGaugeEmulator, TextEmulator]
     with contextlib.ExitStack() as stack:

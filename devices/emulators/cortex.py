@@ -177,7 +177,7 @@ class CortexEmulator(Emulator):
         return [("", json.dumps({name: row, "sid": "session-1", "time": unix_s}).encode())]
 
     def _encode_eeg(self, number: int, values_uv: np.ndarray) -> list[Message]:
-        markers = [{"label": "trial", "value": 7}] * (number % MARK_EVERY == 0)
+        markers = [{"label": "trial", "value": 7}] if number % MARK_EVERY == 0 else []
         row = [
             number % 128,
             int(self.interpolating),

@@ -82,7 +82,7 @@ class MuseEmulator(Emulator):
         self.commands.append(text := data[1:-1].decode())
         self.end.send(muse.CONTROL, b'\x08{"rc":0}'.ljust(20, b"\0"))
         if text.startswith("p"):
-            self.flows = self._without_ppg + [self._ppg] * (text == "p50")
+            self.flows = self._without_ppg + ([self._ppg] if text == "p50" else [])
         elif text in ("d", "h"):
             self.streaming = text == "d"
             self.end.send(muse.TELEMETRY, (bytes(2) + (80 * 512).to_bytes(2)).ljust(20, b"\0"))

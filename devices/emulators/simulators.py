@@ -131,4 +131,6 @@ class TextEmulator(Sender):
     def _encode(self, number: int, values: np.ndarray) -> list[Message]:
         shown = values[0] * [3.6, 1 / 9.80665, 180 / math.pi, 100]
         lines = f"{number},{','.join(f'{value:.7f}' for value in shown)}\n"
-        return [("", (lines + "event,checkpoint\n" * (number % EVENT_EVERY == 0)).encode())]
+        return [
+            ("", (lines + ("event,checkpoint\n" if number % EVENT_EVERY == 0 else "")).encode())
+        ]

@@ -89,7 +89,7 @@ def debian_package(library: str) -> str:
     name, _, version = library.lower().partition(".so.")
     if name in ("libglib-2.0", "libgthread-2.0"):
         return "libglib2.0-0"
-    return name + "-" * name[-1].isdigit() + version
+    return name + ("-" if name[-1].isdigit() else "") + version
 
 
 def check_opencv() -> Iterator[Finding]:

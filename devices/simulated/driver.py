@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import threading
 
-from ...sessions.base.types import VIDEO
 from ..driver import Driver, Found, Option, Sink, clock_s
 from ..runtime.rig import DeviceConfig
 from .direction import DIRECTION, DirectedScript
@@ -61,7 +60,7 @@ class SimulatedDriver(Driver):
                 time_s, data = part.advance(clock_s() - began_s)
                 if part.info.is_markers and DIRECTION.events is not None:
                     continue  # a protocol does the marking
-                if part.info.type != VIDEO:
+                if not part.info.is_video:
                     ports[name].push(began_s + time_s, data)
                     continue
                 for frame_s, bgr in zip(time_s.tolist(), data, strict=True):

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from ...sessions.base.records import Begin, End, Samples, StreamOpened
-from ...sessions.base.types import VIDEO
 from ...sessions.recording.recorder import Recorder
 from .parts import PARTS, Part
 
@@ -38,7 +37,7 @@ def simulate_session(
         recorder.add(StreamOpened(stream_id, part.info))
         for until_s in [*np.arange(_CHUNK_S, duration_s, _CHUNK_S).tolist(), duration_s]:
             time_s, data = part.advance(until_s)
-            if part.info.type == VIDEO:
+            if part.info.is_video:
                 for frame_s, bgr in zip(time_s.tolist(), data, strict=True):
                     while recorder.videos[stream_id].backlog_s > 1:
                         time.sleep(0.002)

@@ -177,7 +177,7 @@ async def _find(kind: DeviceFamily, wanted: str) -> tuple[Any, str]:
             elif now_s > deadline_s:
                 missing = f"No {kind.title}{f' at {wanted}' if wanted else ''} was found."
                 raise CabinlabError(
-                    f"{missing} {kind.cure}" + f" In reach: {listed}." * bool(alike)
+                    f"{missing} {kind.cure}" + (f" In reach: {listed}." if alike else "")
                 )
             await asyncio.sleep(POLL_S / 4)
 

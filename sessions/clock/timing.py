@@ -13,7 +13,7 @@ import numpy as np
 
 from ..base.blocks import Column, blocks, never_falling, rows_with_step, shift, steps, take
 from ..base.notes import Note
-from ..base.types import VIDEO, StreamInfo
+from ..base.types import StreamInfo
 from .arrivals import NOTED_ERROR_S, Arrivals, Finding, runs_of
 from .breaks import Breaks, find_breaks, is_as_declared
 from .bunches import crowded_rows
@@ -78,7 +78,7 @@ def find_gaps(info: StreamInfo, time_s: Column) -> np.ndarray:
     """(start, end) of each stretch in which samples or frames are missing."""
     if info.is_regular:
         return _gap_spans(time_s, find_breaks(time_s, info.nominal_rate_hz))
-    if info.type == VIDEO:
+    if info.is_video:
         # Cameras slow down in the dark, so only a long pause is a gap.
         longest_s = max(0.5, 3 / (info.nominal_rate_hz or 1))
         return _before(rows_with_step(time_s, lambda step_s: step_s > longest_s), time_s)

@@ -83,7 +83,7 @@ class Survey:
                 self._infos[stream_id] = self._guess_info(stream_id)
         self.troubles += [*map(self._describe, self._holes), *self._knock_on_doubts()]
         for stream_id, info in self._infos.items():
-            if info.type == VIDEO and "video_file" in info.details and stream_id in self._seen:
+            if info.is_video and "video_file" in info.details and stream_id in self._seen:
                 self._check_video(stream_id, info)
 
     @property
@@ -171,7 +171,7 @@ class Survey:
             periods = [step_s * info.nominal_rate_hz for step_s in steps_s]
             count = sum(round(each) - 1 for each in periods if 1.5 < each < math.inf)
             if count and not info.is_markers:
-                lost.append(f"about {count} sample{'s' * (count > 1)} of {info.name}")
+                lost.append(f"about {count} sample{'s' if count > 1 else ''} of {info.name}")
         what = ", ".join([*lost, "and any marks or other samples"]) if lost else "whatever"
         text = f"{hole.size_bytes} bytes of the journal are unreadable. Lost: {what} they held."
         if hole.end_s == math.inf and not self._ended:

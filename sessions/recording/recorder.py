@@ -15,7 +15,7 @@ import numpy as np
 
 from ..base.errors import CabinlabError, describe
 from ..base.records import Begin, End, Record, Samples, StreamOpened, Trouble
-from ..base.types import VIDEO, StreamInfo
+from ..base.types import StreamInfo
 from ..files import disk
 from ..files.layout import FORMAT_VERSION, VIDEO_FOLDER
 from .assembler import Assembler
@@ -80,7 +80,7 @@ class Recorder:
         return time.monotonic() - min(self._synced_s, self._wrote_s)
 
     def add(self, record: Record) -> None:
-        if isinstance(record, StreamOpened) and record.info.type == VIDEO:
+        if isinstance(record, StreamOpened) and record.info.is_video:
             self._cameras[record.stream_id] = record.info
             self._open_video(record.stream_id, record.stream_id)
         else:

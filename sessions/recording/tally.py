@@ -14,8 +14,9 @@ import numpy as np
 
 from ..base.blocks import blocks
 from ..base.errors import CabinlabError, describe
+from ..base.kinds import StreamKind
 from ..base.records import Mark, Predicted, Record, Samples, StreamOpened
-from ..base.types import SYSTEM_SOURCE, TEXT, VIDEO, StreamInfo
+from ..base.types import SYSTEM_SOURCE, TEXT, StreamInfo
 from ..files.layout import RECORDING, RESULTS_FOLDER, safe_name
 from ..storage.hdf import open_hdf
 from ..storage.results import load_result
@@ -120,6 +121,7 @@ def _counts(path: Path) -> Counter[tuple[str, str]]:
         sources = file["events/source"].asstr()[()]
         counts = Counter(("events", source) for source in sources if source != SYSTEM_SOURCE)
         for stream_id, group in file["streams"].items():
-            if group.attrs["type"] != VIDEO:  # a camera's rows follow what its file holds
+            # A camera's rows follow what its file holds.
+            if StreamKind.of_type(group.attrs["type"]) is not StreamKind.VIDEO:
                 counts["samples", stream_id] = len(group["data"])
         return counts

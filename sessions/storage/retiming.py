@@ -16,7 +16,7 @@ from ..base.errors import CabinlabError
 from ..base.markers import MarkerReader
 from ..base.notes import summary
 from ..base.progress import Progress, no_progress
-from ..base.types import SYSTEM_SOURCE, VIDEO, Event
+from ..base.types import SYSTEM_SOURCE, Event
 from ..clock.arrivals import NOTED_ERROR_S
 from ..clock.stream_times import GAP_PREFIX, session_timing, stream_events
 from ..clock.timing import TIMING_VERSION, Timing
@@ -99,7 +99,7 @@ def retiming_lines(session: str | os.PathLike[str], changes: list[Retimed]) -> l
                     f"{len(staying):,} in all, from '{staying[0].label}' at "
                     f"{staying[0].onset_s:.1f} s."
                 )
-        cameras = {key for key, each in opened.streams.items() if each.info.type == VIDEO}
+        cameras = {key for key, each in opened.streams.items() if each.info.is_video}
         if opened.derived_paths and moved_ids & cameras:
             lines.append("A video moved. Track its face again, with `cabinlab face`.")
     return lines
@@ -176,7 +176,7 @@ def _write_times(session: Session, file: h5py.File, progress: Progress) -> list[
         write_timing(group, timing)
         events = _without_those_of(stream, events)
         events += stream_events(stream.info, timing, _markers(stream), session.duration_s)
-        if stream.info.type == VIDEO or is_stimulus(stream.info):
+        if stream.info.is_video or is_stimulus(stream.info):
             _write_video(groups["videos"], stream, timing)
         changes.append(_change(stream, timing))
         timings[stream.id] = timing

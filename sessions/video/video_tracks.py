@@ -11,7 +11,6 @@ import numpy as np
 
 from ..base.errors import CabinlabError, Cancelled
 from ..base.progress import Progress, no_progress
-from ..base.types import VIDEO
 from ..files.containment import is_inside
 from ..files.layout import new_stream_id
 from ..labelling.labels import Label
@@ -127,7 +126,7 @@ def session_tracks(
 
 def is_camera(stream: Stream) -> bool:
     """Whether the stream lists the frames of a video that was recorded with the session."""
-    return stream.info.type == VIDEO and "video_file" in stream.info.details and len(stream) > 0
+    return stream.info.is_video and "video_file" in stream.info.details and len(stream) > 0
 
 
 def camera_path(folder: Path, stream: Stream) -> Path:

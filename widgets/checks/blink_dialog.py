@@ -12,7 +12,6 @@ from ...analysis.checks import BLINK_TASK
 from ...devices.runtime.rig import DeviceConfig
 from ...devices.runtime.supervisor import DeviceStatus
 from ...sessions.base.records import Message
-from ...sessions.base.types import VIDEO
 from ...sessions.base.units import known_type
 from ..common.jobs import Job
 from ..common.plain_text import plain_label
@@ -87,7 +86,7 @@ class BlinkDialog(QDialog):
         self.results.clear()
         if live.status.recording:
             self._show("Stop the recording first.", "alarm")
-        elif not electrical or electrical + sum(x.type == VIDEO for x in infos) < 2:
+        elif not electrical or electrical + sum(x.is_video for x in infos) < 2:
             self._show("Connect EEG or EOG, and a second stream of EEG, EOG or video.", "alarm")
         else:
             self._awaited, self._tested = True, live.rig.devices
@@ -107,7 +106,10 @@ class BlinkDialog(QDialog):
         elif kind in ("finished", "lost") or (kind == "refused" and body["request"] == "start"):
             self._awaited = False
             problem = body.get("error") or body.get("text") or body.get("reason", "Recorder lost.")
-            self._measure(Path(body["folder"])) if problem == "stopped" else self._failed(problem)
+            if problem == "stopped":
+                (self._measure(Path(body["folder"])))
+            else:
+                (self._failed(problem))
 
     def _measure(self, folder: Path) -> None:
         from ...analysis.checks.blinks import measure_delays
@@ -125,7 +127,7 @@ class BlinkDialog(QDialog):
     def _measured(self, test: BlinkTest) -> None:
         self.progress.setValue(100)
         lines = [f"{each.stream_id}: {each}" for each in test.delays]
-        self.results.setText("\n".join(["SIMULATED DATA"] * test.simulated + lines))
+        self.results.setText("\n".join((["SIMULATED DATA"] if test.simulated else []) + lines))
         if self._live.rig.devices != self._tested or len(self._statuses) != len(self._tested):
             self._show("The rig changed during the test, so nothing can be stored.", "warning")
             return

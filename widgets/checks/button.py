@@ -106,7 +106,7 @@ class ChecksButton(QPushButton):
     def _tell(self, folder: Path, verdict: Verdict) -> None:
         if self._live.status.recording and verdict.advice == KEEP:
             return  # the next run has begun, and good news can wait
-        name = folder.name + " (simulated)" * verdict.simulated
+        name = folder.name + (" (simulated)" if verdict.simulated else "")
         reasons = verdict.problems or [each.text for each in verdict.reasons]
         text = f"{verdict.headline}: {name}. {' '.join(reasons[:_SHOWN_REASONS])}"
         actions: dict[str, Callable[[], object]] = {}

@@ -183,4 +183,5 @@ class FacePanel(QWidget):
             raise Hint("The head never left the road for long enough.")
         if track := self._review.subject.track(self.video.currentData()):
             drafts = [track.anchor(each) for each in drafts]
-        return f"{known[-1]} {self._coder.draft(LabelSource(TierKind.MODEL, glances.ORIGIN, drafts), drafts)}"
+        source = LabelSource(TierKind.MODEL, glances.ORIGIN, drafts)
+        return f"{known[-1]} {self._coder.draft(source, drafts)}"

@@ -65,7 +65,7 @@ class ScalpMaps(MethodDisplay):
         for index, (band, change_db) in enumerate(zip(self.bands, self.change_db, strict=True)):
             left = area.left() + index * width
             self._draw_head(painter, QRectF(left + (width - size) / 2, top, size, size), change_db)
-            name = band + " Hz" * (band[:1].isdigit() and width > 56)
+            name = band + (" Hz" if band[:1].isdigit() and width > 56 else "")
             write(painter, QRectF(left, top + size, width, LINE_PX), name, c.text, CENTRE)
         key = QRectF(area.center().x() - 40, area.bottom() - 10, 80, 7)
         painter.drawImage(key, _picture(np.linspace(-_RANGE_DB, _RANGE_DB, _PIXELS)[None]))

@@ -150,8 +150,8 @@ class ProtocolPanel(QFrame):
             urgent = action in view.actions[:1] and not view.ends_s and view.state != FINISHED
             set_role(button, "primary" if urgent and action != "pause" else "")
             key = next((key for actions, key in SHORTCUTS.items() if action in actions), "")
-            about = _CAPTIONS[action][1] + f": {view.repeats}" * (action == "repeat")
-            button.setToolTip(plain_tooltip(about + f" ({key})" * bool(key)))
+            about = _CAPTIONS[action][1] + (f": {view.repeats}" if action == "repeat" else "")
+            button.setToolTip(plain_tooltip(about + (f" ({key})" if key else "")))
         self.buttons["start"].setText("Start over" if view.resume else "Start")
 
     def _until(self, time_s: float) -> str:
@@ -299,7 +299,7 @@ def _progress(view: ProtocolView) -> str:
         return "Choose one to be led through the session, with every step marked for you."
     if not view.steps:
         return ""
-    length = f", up to {clock_text(view.left_s)} of timed steps" * bool(view.left_s)
+    length = f", up to {clock_text(view.left_s)} of timed steps" if view.left_s else ""
     if view.state == READY:
         return f"{view.name} for {view.request['participant']}: {view.steps} steps{length}"
     place = f"step {min(view.step + 1, view.steps)} of {view.steps}"

@@ -46,8 +46,8 @@ class RemoteButton(QPushButton):
     def _refresh(self) -> None:
         view = self.view
         text = f"Remote ON: port {view.port}" if view.port else "Remote: off"
-        text += ", open to the network" * bool(view.allowed)
-        self.setText(text + f", {view.connections} connected" * bool(view.connections))
+        text += ", open to the network" if view.allowed else ""
+        self.setText(text + (f", {view.connections} connected" if view.connections else ""))
         self.setToolTip(plain_tooltip(_state_text(view)))
         set_role(self, "primary" if view.port else "")
         if self.dialog:
@@ -102,6 +102,6 @@ def _state_text(view: RemoteView) -> str:
     if not view.port:
         return "Remote control is off."
     lines = [f"On, at port {view.port}, for {', '.join(['this computer', *view.allowed])}."]
-    lines += [f"Last command: {view.last_command}"] * bool(view.last_command)
-    lines += [f"Turned away: {view.refused}"] * bool(view.refused)
+    lines += [f"Last command: {view.last_command}"] if view.last_command else []
+    lines += [f"Turned away: {view.refused}"] if view.refused else []
     return "\n".join(lines)

@@ -8,7 +8,6 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QMenu, QSizePolicy, QToolButton, QVBoxLayout
 
 from ...devices.runtime.supervisor import DeviceStatus
-from ...sessions.base.types import VIDEO
 from ..common.plain_text import plain_label, plain_tooltip
 from ..common.theme import set_role
 from ..devices.vitals import VitalsView
@@ -101,7 +100,7 @@ class DeviceCard(QFrame):
             rows = recording.rows_written.get(stream.stream_id, 0) if recording else stream.rows
             parts = [f"{len(info.channel_names)} ch"] if info.is_signal else []
             if stream.rate_hz:
-                parts.append(f"{stream.rate_hz:.1f} {'fps' if info.type == VIDEO else 'Hz'}")
+                parts.append(f"{stream.rate_hz:.1f} {info.kind.rate_unit}")
             if stream.lost_rows:
                 share = stream.lost_rows / (stream.lost_rows + stream.rows)
                 parts.append(f"{stream.lost_rows:,} lost ({share:.1%})")

@@ -217,7 +217,7 @@ class AgreementPanel(QWidget):
             return
         options = {
             name: (
-                f"{name}: {caption(x)}"[:36] + f", {x.duration_s:.1f} s" * bool(x.duration_s),
+                f"{name}: {caption(x)}"[:36] + (f", {x.duration_s:.1f} s" if x.duration_s else ""),
                 [name],
             )
             for name, x in item.labels.items()

@@ -178,7 +178,7 @@ class Header(QWidget):
         menu = self.model_menu
         menu.clear()
         for card in list_models(self._study):
-            name = card.name + " (trained on simulated data)" * card.simulated
+            name = card.name + (" (trained on simulated data)" if card.simulated else "")
             action = menu.addAction(button_text(name), partial(self.run_model, card.path))
             action.setToolTip(
                 plain_tooltip(f"{card.description}\nScore: {card.score_text}".strip())

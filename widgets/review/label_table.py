@@ -153,7 +153,7 @@ class LabelPanel(QWidget):
         own, total = source.kind is TierKind.OWN, len(source.labels)
         counted = f"{len(rows):,} of {total:,}" if len(rows) < total else f"{total:,}"
         self.count.setText(
-            f"{counted} label{'s' * (total != 1)}"
+            f"{counted} label{'s' if total != 1 else ''}"
             if total
             else "No labels yet. Play with Space, and press a label's key when you see it."
         )

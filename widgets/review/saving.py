@@ -144,5 +144,5 @@ class Saver:
             for strip in strips:
                 painter.drawImage(0, top, strip)
                 top += round(strip.height() / ratio)
-        picture.setText("Title", title + " (simulated data)" * simulated)
+        picture.setText("Title", title + (" (simulated data)" if simulated else ""))
         return picture

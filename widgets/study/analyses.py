@@ -98,7 +98,7 @@ class AnalysesView(QWidget):
         self.pages.setVisible(findings is not None)
         if findings:
             warnings = list(dict.fromkeys(findings.warnings))
-            pages = [Page("Figure", drawings=findings.figures)] * bool(findings.figures)
+            pages = [Page("Figure", drawings=findings.figures)] if findings.figures else []
             pages += [Page(_tab(table), table) for table in findings.tables]
             if len(warnings) > 1:
                 listed = Table("Warnings", ("warning",), [[text] for text in warnings])

@@ -141,7 +141,10 @@ class ModelRow(OptionRow):
         # The study's own come last in the list, and are the likelier choice.
         cards = [card for card in reversed(models) if card.method == method.name]
         is_new = bool(cards) and self.model.findData(str(cards[0].path)) < 0
-        refill(self.model, [(c.name + " (simulated)" * c.simulated, str(c.path)) for c in cards])
+        refill(
+            self.model,
+            [(c.name + (" (simulated)" if c.simulated else ""), str(c.path)) for c in cards],
+        )
         if is_new:
             self.model.setCurrentIndex(0)
 

@@ -143,9 +143,9 @@ class FigureView(QWidget):
 
 
 def _caption(what: str, evaluations: Sequence[Evaluation]) -> str:
-    simulated = "SIMULATED DATA. " * any(each.simulated for each in evaluations)
+    simulated = "SIMULATED DATA. " if any(each.simulated for each in evaluations) else ""
     tested = " / ".join(dict.fromkeys(SPLITS[each.split] for each in evaluations))
-    shuffled = "Shuffled labels. " * all(each.shuffled_labels for each in evaluations)
+    shuffled = "Shuffled labels. " if all(each.shuffled_labels for each in evaluations) else ""
     return f"{simulated}{shuffled}{what}, {tested}"
 
 

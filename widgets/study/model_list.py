@@ -45,7 +45,7 @@ class ModelList(QWidget):
         self.cards = list(cards)
         rows = [
             (
-                card.name + " (simulated)" * card.simulated,
+                card.name + (" (simulated)" if card.simulated else ""),
                 card.method,
                 card.score_text.split(";")[0],
             )

@@ -59,9 +59,9 @@ class ResultsView(QWidget):
         self._evaluations = shown = dict(reversed(list(evaluations.items())))
         rows = [
             (
-                each.title + " (simulated)" * each.simulated,
+                each.title + (" (simulated)" if each.simulated else ""),
                 _shortened(", ".join(each.classes)),
-                each.split + " (optimistic)" * (each.split == "shuffled"),
+                each.split + (" (optimistic)" if each.split == "shuffled" else ""),
                 f"{each.balanced_accuracy:.3f}",
             )
             for each in shown.values()
@@ -100,7 +100,7 @@ class ResultsView(QWidget):
                 notes = "; ".join(dict.fromkeys(each.note for each in pairs if each.note))
                 pages = [Page(table.title, table, figure) for table in reversed(found)]
                 warning = warning or (notes and f"Mind: {notes}.")
-                self.pages.set_pages(pages, [warning] * bool(warning))
+                self.pages.set_pages(pages, ([warning] if warning else []))
 
         # The test is quick, but loading SciPy for it is not.
         self._job = job = Job(lambda _: compare(evaluations), self)

@@ -53,7 +53,11 @@ class SessionList(QWidget):
     def set_sessions(self, rows: Sequence[SessionRow]) -> None:
         self._rows = rows
         texts = [
-            (r.path.name + " (simulated)" * r.simulated, r.participant, clock_text(r.duration_s))
+            (
+                r.path.name + (" (simulated)" if r.simulated else ""),
+                r.participant,
+                clock_text(r.duration_s),
+            )
             for r in rows
         ]
         self.grid.set_rows(texts, ticked=[row.path not in self._unticked for row in rows])

@@ -48,7 +48,7 @@ class ReportDialog(JobDialog):
         self.made: Path | None = None
         self._study = study
         self.scope, self.out = QComboBox(), QLineEdit()
-        self._choices = [list(sessions)] * bool(sessions) + [[study]]
+        self._choices = ([list(sessions)] if sessions else []) + [[study]]
         if sessions:
             self.scope.addItem(f"{len(sessions)} sessions" if sessions[1:] else sessions[0].name)
         self.scope.addItem(f"The whole study: {study.name}")

@@ -51,9 +51,8 @@ class BandMaps:
             for b, band in enumerate(self.bands)
             for c, channel in enumerate(self.channels)
         ]
-        title = (
-            f"Band power in dB over 1 µV² ({self.test_text}{'; simulated data' * self.simulated})"
-        )
+        remark = f"{self.test_text}; simulated data" if self.simulated else self.test_text
+        title = f"Band power in dB over 1 µV² ({remark})"
         return [Table(title, ("band", "channel", *self.classes, "p"), rows)]
 
 

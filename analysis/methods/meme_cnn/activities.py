@@ -71,7 +71,8 @@ class ActivityTracker(Tracker):
 
     def _output(self, rows: np.ndarray, *, whole: bool) -> Output:
         probabilities = self._classify(np.stack([self._blocks[row][1] for row in rows.tolist()]))
-        events = (f"{ANY_ACTIVITY}: {self.method.classes[probabilities.argmax()]}",) * whole
+        named = f"{ANY_ACTIVITY}: {self.method.classes[probabilities.argmax()]}"
+        events = (named,) if whole else ()
         values = {"whole activity": [float(whole)]}
         return Output(probabilities, "", values, events, windows=len(self._blocks) - int(rows[0]))
 

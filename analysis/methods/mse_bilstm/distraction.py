@@ -68,7 +68,7 @@ class Distraction:
             ]
             for t in self.trials
         ]
-        mark = " (simulated data)" * any(each.simulated for each in self.trials)
+        mark = " (simulated data)" if any(each.simulated for each in self.trials) else ""
         tables = [Table("Distraction positions", (*header, "usable"), rows)]
         tables += driving_tables(
             [(t.session, t.participant, t.marker_s, t.driving) for t in self.trials]

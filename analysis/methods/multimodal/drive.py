@@ -44,7 +44,7 @@ class Drives:
 
     def table(self) -> Table:
         rows = [[name, *_figures(s).values()] for name, s in (*self.scores, ("all", self.total))]
-        header = ("session" + " (SIMULATED)" * self.simulated, *_COLUMNS.values())
+        header = ("session" + (" (SIMULATED)" if self.simulated else ""), *_COLUMNS.values())
         return Table(f"Hazards caught by {self.model}", header, rows, rounded=True)
 
     def to_json(self) -> dict[str, Any]:

@@ -183,7 +183,7 @@ class _AlarmTracker(FusedTracker):
         found = output.probabilities
         rises = self._alarm.step(math.nan if found is None else found[self._index])
         values = {**output.values, "alarm": [self._alarm.raised]}
-        return replace(output, values=values, events=(ALARM,) * rises)
+        return replace(output, values=values, events=(ALARM,) if rises else ())
 
     def interrupt(self) -> None:
         super().interrupt()

@@ -121,7 +121,7 @@ class EmotivCortexDriver(base.LinkDriver):
         rates = {key: headset.get("settings", {}).get(name) for key, name in _RATE_SETTINGS.items()}
         if not rates["eeg"]:
             raise CabinlabError("Cortex does not state the headset's rate. Update EMOTIV Launcher.")
-        wanted = ["eeg", "dev"] + ["mot"] * bool(self.settings["motion"] and rates["mot"])
+        wanted = ["eeg", "dev"] + (["mot"] if self.settings["motion"] and rates["mot"] else [])
         answer = client.call("subscribe", **session, streams=wanted)
         columns = {each["streamName"]: each["cols"] for each in answer.get("success", ())}
         streams = {

@@ -141,7 +141,9 @@ class JinsMemeDriver(base.BleDriver):
                     elif item and streams and markers:
                         time_s = streams.push(item, arrival_s)
                         if time_s is not None:
-                            markers.push(time_s, arrival_s, [(time_s, item.mark)] * bool(item.mark))
+                            markers.push(
+                                time_s, arrival_s, ([(time_s, item.mark)] if item.mark else [])
+                            )
 
 
 def _receive(link: OverBluetooth | OverDongle) -> tuple[bytes, float] | None:

@@ -90,7 +90,7 @@ def _subject(root: Path, participant: str) -> str:
     if (subject := known.get(_cell(participant))) is None:
         base = "sub-" + _entity(participant.removeprefix("sub-"))
         taken = set(map(str.casefold, known.values()))
-        names = (base + f"x{number}" * (number > 1) for number in count(1))
+        names = (base + (f"x{number}" if number > 1 else "") for number in count(1))
         subject = next(name for name in names if name.casefold() not in taken)
         _add_rows(path, ["participant_id", "original_id"], [[subject, participant]])
     return subject
@@ -193,8 +193,7 @@ def _describe_data_set(root: Path, simulated: bool) -> None:
     _save_json(root / "dataset_description.json", description)
     _save_json(root / "participants.json", {"original_id": {"Description": "The id in Cabinlab"}})
     readme.write_text(
-        "This data set holds SIMULATED data; see each TaskDescription.\n\n"
-        * simulated
+        ("This data set holds SIMULATED data; see each TaskDescription.\n\n" if simulated else "")
         + "Exported from Cabinlab. Where EEG samples were lost, the file holds zeros and there\n"
         "is a BAD_ACQ_SKIP_gap event. In physio files, lost samples are n/a.\n\n"
         "Before publishing, add the name, authors and licence to dataset_description.json, and\n"

@@ -26,7 +26,7 @@ def write(content: Content, target: Path) -> None:
     states = {_code(label) for label in labels if label.duration_s}
     events = _events(labels, modifiers, states)
     session = content.session
-    about = "Simulated data. " * session.simulated + f"Labels of {layer}, from Cabinlab."
+    about = ("Simulated data. " if session.simulated else "") + f"Labels of {layer}, from Cabinlab."
     date = f"{content.started or datetime(1970, 1, 1):%Y-%m-%dT%H:%M:%S}"
     observation = {"date": date, "description": about, "events": events, **_media(content)}
     observation |= {"independent_variables": {}, "close_behaviors_between_videos": False}
@@ -109,7 +109,7 @@ def _media(content: Content) -> dict[str, Any]:
     name, first_s = path.resolve().as_posix(), float(stream.time_s[0])
     return {
         "type": "MEDIA",
-        "file": {str(player): [name] * (player == 1) for player in range(1, 9)},
+        "file": {str(player): ([name] if player == 1 else []) for player in range(1, 9)},
         # BORIS's player counts from the first frame.
         "time offset": round(first_s, 3),
         "visualize_spectrogram": False,

@@ -38,7 +38,7 @@ def write_csv(content: Content, target: Path) -> None:
         info = stream.info
         described[path.name] = {"name": info.name, "type": info.type, "rate": info.nominal_rate_hz}
         described[path.name] |= {"units": info.units, "gaps": stream.gaps_s.tolist()}
-    mark = [1] * content.session.simulated
+    mark = [1] if content.session.simulated else []
     rows = ([e.onset_s, e.duration_s, e.label, e.source, *mark] for e in content.events)
     text = io.StringIO(newline="")
     write_table(text, ["onset", "duration", "label", "source", *["simulated"] * len(mark)], rows)
@@ -62,7 +62,7 @@ def _save(path: Path, text: str) -> None:
 
 
 def _write_stream(content: Content, stream: Stream, path: Path) -> None:
-    info, mark = stream.info, [1] * stream.info.simulated
+    info, mark = stream.info, ([1] if stream.info.simulated else [])
     names = [
         f"{name} [{ascii_unit(unit)}]" if unit else name
         for name, unit in zip(info.channel_names, info.units, strict=True)

@@ -185,7 +185,9 @@ class _Writer:
             ]
         annotations: dict[int, list[bytes]] = {}
         for index, note in enumerate(sorted(notes, key=lambda note: note.onset_s)):
-            text = re.sub(r"[\0-\x1f]", " ", note.text) + (f"@@{note.channel}" * bool(note.channel))
+            text = re.sub(r"[\0-\x1f]", " ", note.text) + (
+                f"@@{note.channel}" if note.channel else ""
+            )
             duration = f"\x15{note.duration_s:.6f}".encode() if note.duration_s else b""
             entry = self._onset(note.onset_s) + duration + b"\x14" + text.encode() + b"\x14\0"
             annotations.setdefault(index * self._records // len(notes), []).append(entry)

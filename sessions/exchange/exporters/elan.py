@@ -30,7 +30,9 @@ def write(content: Content, target: Path) -> None:
     tiers = _Tiers(root, header)
     for each in place(labels, _tier_name, lambda _: True, 0):
         label = each.label
-        tier = tiers.get(_tier_name(label) + f" ({each.lane + 1})" * bool(each.lane), EAF_LABEL)
+        tier = tiers.get(
+            _tier_name(label) + (f" ({each.lane + 1})" if each.lane else ""), EAF_LABEL
+        )
         ends = {
             "TIME_SLOT_REF1": tiers.slot(each.start_ms),
             "TIME_SLOT_REF2": tiers.slot(each.end_ms),
@@ -73,7 +75,10 @@ class _Tiers:
     def get(self, name: str, kind: str, parent: Element | None = None) -> Element:
         if (name, kind) not in self._tiers:
             is_taken = any(name == other for other, _ in self._tiers)
-            values = {"TIER_ID": xml_text(name) + " " * is_taken, "LINGUISTIC_TYPE_REF": kind}
+            values = {
+                "TIER_ID": xml_text(name) + (" " if is_taken else ""),
+                "LINGUISTIC_TYPE_REF": kind,
+            }
             if parent is not None:
                 values["PARENT_REF"] = parent.attrib["TIER_ID"]
             self._tiers[name, kind] = SubElement(self._root, "TIER", values)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base.types import TEXT, VIDEO
+from ...base.types import TEXT
 from ...base.units import known_type
 from ...files.layout import new_stream_id
 from ...labelling.labels import STREAM_ATTRIBUTE, Label
@@ -80,12 +80,15 @@ class Sharing:
         """The channels that may be shared; None if there are none."""
         info = stream.info
         # A stream of text may repeat notes; its other markers are among the events.
-        if info.type == VIDEO or "video_file" in info.details or info.dtype == TEXT:
+        if info.is_video or "video_file" in info.details or info.dtype == TEXT:
             return None
         if abs(stream.time_s[0]) > 1e8:
             self._warn(f"For sharing, '{info.name}' is left out: its times tell the date.")
             return None
         everything = range(len(info.channel_names))
+        if info.identifies_person:
+            self._leave_out(stream, set(everything), f"may hold {info.kind.identifies_by}")
+            return None
         sound = self._leave_out(stream, _sound_channels(stream), "may hold voices")
         if len(sound) == len(everything):
             return None

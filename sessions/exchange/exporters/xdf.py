@@ -46,7 +46,7 @@ def write(content: Content, target: Path) -> None:
         session = content.session
         header.append(_node("cabinlab", participant=session.participant, task=content.task))
         _chunk(file, _FILE_HEADER, _xml(header))
-        infos = [stream.info for stream in streams] + [_EVENTS] * bool(marks)
+        infos = [stream.info for stream in streams] + ([_EVENTS] if marks else [])
         for number, info in enumerate(infos, 1):
             marked = info.simulated or (simulated and info is _EVENTS)
             _chunk(file, _STREAM_HEADER, _xml(_description(info, number, marked)), number)

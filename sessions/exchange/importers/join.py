@@ -15,7 +15,7 @@ import numpy as np
 from ...base.errors import CabinlabError
 from ...base.notes import Note
 from ...base.progress import Progress, no_progress
-from ...base.types import SYSTEM_SOURCE, VIDEO
+from ...base.types import SYSTEM_SOURCE
 from ...files.disk import check_replaceable
 from ...files.layout import RECORDING, RESULTS_FOLDER, VIDEO_FOLDER, new_stream_id
 from ...files.scratch import scratch_folder
@@ -264,7 +264,9 @@ def _copy_stream(draft: Draft, part: _Part, stream: Stream) -> str:
         pause = [copy.time_s[-1] + period_s, float(part.moved(stream.time_s[0]))]
         # Each file's gaps at its own ends lie inside the pause.
         before, after = copy.gaps_s[copy.gaps_s[:, 1] <= pause[0]], gaps_s[gaps_s[:, 0] >= pause[1]]
-        gaps_s = np.vstack([before, *[pause] * bool(pause[1] - pause[0] > period_s / 2), after])
+        gaps_s = np.vstack(
+            [before, *([pause] if pause[1] - pause[0] > period_s / 2 else []), after]
+        )
     else:
         if is_stimulus(info) or is_camera(stream):
             info = replace(
@@ -287,7 +289,7 @@ def _copy_stream(draft: Draft, part: _Part, stream: Stream) -> str:
 
 def _copy_video(draft: Draft, part: _Part, stream: Stream) -> str:
     """A camera's file comes along; a stimulus clip stays where it is."""
-    if stream.info.type != VIDEO:
+    if not stream.info.is_video:
         return str(logged_clip(part.session.path, stream.info).resolve())
     try:
         path = camera_file(part.session.path, stream)

@@ -168,7 +168,7 @@ def _read_e4(draft: Draft, table: Spreadsheet, path: Path) -> None:
         draft.warn("Only its name tells an E4's EDA.csv from TEMP.csv; this one has neither.")
     kind, unit, factor = _E4_FILES.get(name, ("Misc", COUNTS, 1.0))
     channels = [name] if is_beats or len(first) == 1 else [f"{name}_{axis}" for axis in "XYZ"]
-    table.set_header(at + 2 - is_beats, ["time"] * is_beats + channels)
+    table.set_header(at + 2 - is_beats, (["time"] if is_beats else []) + channels)
     stream = draft.stream(
         StreamInfo(
             name=name,

@@ -13,7 +13,7 @@ from ....analysis.signals.quality import JUDGED_TYPES
 from ....devices.runtime.port import StreamStatus
 from ....devices.runtime.rig import DeviceConfig
 from ....devices.runtime.supervisor import DeviceStatus
-from ....sessions.base.types import VIDEO, StreamInfo
+from ....sessions.base.types import StreamInfo
 from ....sessions.clock.arrivals import PLAUSIBLE_LAG_S
 from .electrodes import POOR_CONTACT
 from .live_rig import LiveRig
@@ -94,7 +94,7 @@ def _rates(streams: Sequence[tuple[StreamInfo, StreamStatus]]) -> Check:
             waiting.append(info.name)
             continue
         judged += 1
-        allowed = _CAMERA_RATE_TOLERANCE if info.type == VIDEO else _RATE_TOLERANCE
+        allowed = _CAMERA_RATE_TOLERANCE if info.is_video else _RATE_TOLERANCE
         if abs(status.rate_hz / info.nominal_rate_hz - 1) > allowed:
             doubts.append(
                 f"{info.name} sends {status.rate_hz:.4g} Hz, not {info.nominal_rate_hz:g}"
@@ -161,7 +161,7 @@ def _can_be_judged(info: StreamInfo) -> bool:
 
 def bytes_per_s(info: StreamInfo, rate_hz: float) -> float:
     """An estimate. Until Stop, samples are on disk twice: in the journal and in the HDF5 file."""
-    if info.type == VIDEO:
+    if info.is_video:
         pixels = int(info.details.get("width", 1280)) * int(info.details.get("height", 720))
         return rate_hz * (pixels * _VIDEO_BITS_PER_PIXEL / 8 + _CHUNK_BYTES)
     if info.is_markers:
