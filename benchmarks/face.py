@@ -93,6 +93,6 @@ def main(clip: str, duration_s: str = "30") -> None:
 
 if __name__ == "__main__":
     if len(sys.argv) in (2, 3):
-        (main(*sys.argv[1:]))
+        main(*sys.argv[1:])
     else:
-        (sys.exit(__doc__))
+        sys.exit(__doc__)

@@ -237,9 +237,9 @@ def main() -> None:
     if len(sys.argv) == 3:
         folder, stage = Path(sys.argv[1]), sys.argv[2]
         if stage == "write":
-            (write_session(folder))
+            write_session(folder)
         else:
-            (run(folder, stage == "first"))
+            run(folder, stage == "first")
         return
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["CABINLAB_HOME"] = scratch

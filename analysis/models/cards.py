@@ -8,8 +8,7 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from resources import FOLDER
-
+from ...resources import FOLDER
 from ...sessions.base.errors import CabinlabError
 from ...sessions.files.containment import check_inside
 from ...sessions.files.home import home

@@ -95,9 +95,9 @@ def _info(arguments: argparse.Namespace) -> None:
     counts = Counter(event["label"] for event in facts["events"])
     print()
     if counts:
-        (print_table(("event", "count"), counts.most_common(_LISTED_LABELS)))
+        print_table(("event", "count"), counts.most_common(_LISTED_LABELS))
     else:
-        (print("no events"))
+        print("no events")
     if len(counts) > _LISTED_LABELS:
         print(f"and {len(counts) - _LISTED_LABELS} more labels; --json lists every event")
     if facts["results"]:

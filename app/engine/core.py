@@ -97,9 +97,9 @@ class Engine:
         for item in (*items, self._advance_recordings, self._check_if_due):
             try:
                 if callable(item):
-                    (item())
+                    item()
                 else:
-                    (self._take(item))
+                    self._take(item)
             except Exception as error:  # whatever it is, the recording must go on
                 if describe(error) != self._fault[0]:
                     logging.getLogger(__name__).exception("The engine met an error")

@@ -43,9 +43,9 @@ class Listing:
         flag = self._path.with_suffix(".recording")
         with contextlib.suppress(OSError):  # a full system disk must not stop a recording
             if recording:
-                (flag.touch())
+                flag.touch()
             else:
-                (flag.unlink(missing_ok=True))
+                flag.unlink(missing_ok=True)
 
     def remove(self) -> None:
         self._lock.release()

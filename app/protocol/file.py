@@ -8,10 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from resources import FOLDER
-
 from ...devices.driver import Option
 from ...devices.runtime.rig import MarkerKey, Rig
+from ...resources import FOLDER
 from ...sessions.base.errors import CabinlabError
 from ...sessions.base.plugins import suggest
 from ...sessions.files.text import read_settings_text, read_toml

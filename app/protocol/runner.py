@@ -183,9 +183,9 @@ class Runner:
         if attempt and token in attempt.awaited and attempt.awaited[token][1] == how:
             cue = attempt.awaited.pop(token)[2]
             if cue:
-                (self._cue(attempt, cue, time_s, how))
+                self._cue(attempt, cue, time_s, how)
             else:
-                (self._begin(attempt, time_s, how))
+                self._begin(attempt, time_s, how)
 
     def frame(self, token: int, clip_s: float, time_s: float) -> None:
         """A frame of the clip appeared. The clip's cues follow its frames, not the clock."""

@@ -41,9 +41,9 @@ class EngineClient:
         message = packed(Message(kind, body))
         with self._lock:
             if self._channel:
-                (self._channel.send(message))
+                self._channel.send(message)
             else:
-                (self._unsent.append(message))
+                self._unsent.append(message)
 
     def receive(self) -> list[Record]:
         return [self._received.popleft() for _ in range(len(self._received))]

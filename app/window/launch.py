@@ -32,7 +32,7 @@ def run_window(keeper: EngineKeeper | None, demo: str, session: Path | None) -> 
     room = window.screen().availableSize()
     window.resize(window.size().boundedTo(room))
     if room.width() <= window.width():
-        (window.showMaximized())
+        window.showMaximized()
     else:
-        (window.show())
+        window.show()
     return app.exec()

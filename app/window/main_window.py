@@ -52,9 +52,9 @@ class MainWindow(QMainWindow):
         self.file_menu = FileMenu(self)
         self._lay_out()
         if session:
-            (self.review(session))
+            self.review(session)
         else:
-            (self._show_tab(RECORD))
+            self._show_tab(RECORD)
         self._offers.look(self.study)
 
     @property

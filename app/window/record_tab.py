@@ -128,9 +128,9 @@ class RecordTab:
             problem = body.get("error") or body.get("text") or body.get("reason", "Recorder lost.")
             with contextlib.suppress(RuntimeError):  # the dialog was closed meanwhile
                 if problem == "stopped":
-                    (dialog.recorded(Path(body["folder"])))
+                    dialog.recorded(Path(body["folder"]))
                 else:
-                    (dialog.failed(problem))
+                    dialog.failed(problem)
 
     def _tell_loss(self, text: str, unfinished: str, restarted: bool, resumed: bool) -> None:
         if unfinished:

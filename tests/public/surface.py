@@ -21,7 +21,9 @@ PROMISED = Path(__file__).with_name("promised.txt")
 MODULES = ("sessions", "devices", "analysis", "analysis.entropy", "analysis.ppg")
 PLAIN = (bool, int, float, str, tuple, type(None))
 # The manual has these words, but for something else.
-NOT_OFFERED = r"\.(timing_version|arrivals|Option\.check|StreamInfo\.to_json|Model\.(?!info))\b"
+NOT_OFFERED = (
+    r"\.(timing_version|arrivals|Option\.check|StreamInfo\.(to_json|kind)|Model\.(?!info))\b"
+)
 MADE_BY_USERS = ("Event", "Found", "Input", "Label", "Needs", "Option", "Output", "StreamInfo")
 
 

@@ -107,9 +107,9 @@ class BlinkDialog(QDialog):
             self._awaited = False
             problem = body.get("error") or body.get("text") or body.get("reason", "Recorder lost.")
             if problem == "stopped":
-                (self._measure(Path(body["folder"])))
+                self._measure(Path(body["folder"]))
             else:
-                (self._failed(problem))
+                self._failed(problem)
 
     def _measure(self, folder: Path) -> None:
         from ...analysis.checks.blinks import measure_delays

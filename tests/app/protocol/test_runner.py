@@ -13,9 +13,10 @@ from cabinlab.app.protocol.preparation import Prepared, find_resume
 from cabinlab.sessions import CabinlabError, read_protocol_runs
 from cabinlab.sessions.base.markers import SPAN_CONVENTION, marker_events
 from cabinlab.sessions.files.text import read_toml
-from resources import FOLDER
 from tests.app.protocol.helpers import Rehearsal, plan_of, write_tone
 from tests.helpers import stream_info
+
+from ....resources import FOLDER
 
 DRIVES = """
 response = "brake"
