@@ -16,7 +16,7 @@ from cabinlab.sessions.files.text import read_toml
 from tests.app.protocol.helpers import Rehearsal, plan_of, write_tone
 from tests.helpers import stream_info
 
-from ....resources import FOLDER
+from cabinlab.resources import FOLDER
 
 DRIVES = """
 response = "brake"
