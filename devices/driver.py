@@ -6,7 +6,6 @@ raise alarms or count loss: the supervisor does that for every driver.
 
 from __future__ import annotations
 
-import math
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -15,7 +14,7 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from ..sessions.base.errors import CabinlabError
+from ..sessions.base.settings import Option
 from ..sessions.base.types import StreamInfo
 
 
@@ -24,52 +23,6 @@ def clock_s() -> float:
     import pylsl
 
     return pylsl.local_clock()
-
-
-@dataclass(frozen=True)
-class Option:
-    """One setting of a driver: a key in the rig file and a field in the Add Device form.
-
-    Its type is that of `default`: text, a whole number, a number, or true/false. A relative
-    path in an `is_path` option counts from the rig file's folder.
-    """
-
-    name: str
-    label: str
-    default: str | int | float | bool
-    help: str = ""
-    choices: tuple[Any, ...] = ()
-    minimum: float = -math.inf
-    maximum: float = math.inf
-    required: bool = False
-    is_path: bool = False
-
-    def check(self, value: Any) -> Any:
-        """`value` as this option's type. Numbers in quotes and other letter case are accepted."""
-        kind = type(self.default)
-        text = str(value).strip()
-        try:
-            if isinstance(value, list | dict):
-                raise ValueError
-            if kind is bool:
-                value = {"true": True, "yes": True, "false": False, "no": False}[text.lower()]
-            elif kind is str:
-                value = str(value)
-            elif (value := kind(number := float(text))) != number or math.isinf(number):
-                raise ValueError
-        except (ValueError, KeyError, OverflowError):
-            wanted = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
-            raise CabinlabError(f"'{self.name}' must be {wanted[kind]}, not {text}.") from None
-        if self.choices:
-            by_text = {str(choice).lower(): choice for choice in self.choices}
-            if (spelling := str(value).strip().lower()) not in by_text:
-                choices = ", ".join(str(choice) or '""' for choice in self.choices)
-                raise CabinlabError(f"'{self.name}' must be one of {choices}; not {text}.")
-            return by_text[spelling]
-        if kind in (int, float) and not self.minimum <= value <= self.maximum:
-            limits = f"from {self.minimum:g} to {self.maximum:g}"
-            raise CabinlabError(f"'{self.name}' must be {limits}, not {text}.")
-        return value
 
 
 @dataclass(frozen=True)

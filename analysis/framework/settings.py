@@ -7,10 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import Field, field, fields
 from typing import Any
 
-from ...sessions.base.errors import CabinlabError
-
-_TRUTH = {"true": True, "yes": True, "on": True, "1": True}
-_TRUTH |= {"false": False, "no": False, "off": False, "0": False}
+from ...sessions.base.settings import Option, check_names
 
 
 def setting(
@@ -23,8 +20,23 @@ def setting(
 ) -> Any:
     """A field of a method's `Settings`.
 
-    The default gives the type: bool, int, float, str, or a tuple of one of them (of str if it is
-    empty). Changing a setting that does not shape the features reuses the cached ones.
+    Parameters
+    ----------
+    default
+        The value if none is given. It sets the type: bool, int, float, str, or a tuple of one of
+        them (of str if it is empty).
+    help
+        What `cabinlab models METHOD` and the window say of it.
+    choices
+        The only texts allowed, if there are any.
+    limits
+        The lowest and highest number allowed, in the setting's own unit.
+    shapes_features
+        False if the features do not depend on it, so that changing it reuses the cached ones.
+
+    Returns
+    -------
+    dataclasses.Field
     """
     metadata = {"help": help, "choices": tuple(choices), "limits": limits}
     return field(default=default, metadata=metadata | {"shapes_features": shapes_features})
@@ -33,13 +45,9 @@ def setting(
 def make_settings(kind: type, values: Mapping[str, Any], owner: str) -> Any:
     """An instance of `kind` from text or JSON values, each checked."""
     known = {each.name: each for each in fields(kind)}
-    checked = {}
-    for key, value in values.items():
-        name = key.strip().lower().replace("-", "_")
-        if name not in known:
-            raise CabinlabError(f"{owner} has no setting '{key}'. It has: {', '.join(known)}.")
-        checked[name] = _convert(known[name], value)
-    return kind(**checked)
+    given = {key.strip().lower().replace("-", "_"): value for key, value in values.items()}
+    check_names(given, known, f"of {owner}")
+    return kind(**{name: _convert(known[name], value) for name, value in given.items()})
 
 
 def feature_settings(settings: Any) -> dict[str, Any]:
@@ -68,27 +76,7 @@ def _convert(described: Field[Any], value: Any) -> Any:
 
 
 def _one_value(described: Field[Any], kind: type, value: Any) -> Any:
-    text = str(value).strip()
-
-    def refuse(wanted: str) -> CabinlabError:
-        return CabinlabError(f"Setting {described.name} must be {wanted}, not '{text}'.")
-
-    if kind is bool:
-        if text.lower() not in _TRUTH:
-            raise refuse("yes or no")
-        return _TRUTH[text.lower()]
-    if kind is str:
-        choices = {each.lower(): each for each in described.metadata.get("choices", ())}
-        if choices and text.lower() not in choices:
-            raise refuse(f"one of {', '.join(choices.values())}")
-        return choices.get(text.lower(), text)
-    try:
-        number = float(text)
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number) or (kind is int and not number.is_integer()):
-        raise refuse("a whole number" if kind is int else "a number")
     low, high = described.metadata.get("limits", (-math.inf, math.inf))
-    if not low <= number <= high:
-        raise refuse(f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}")
-    return kind(number)
+    choices = described.metadata.get("choices", ())
+    option = Option(described.name, "", kind(), choices=choices, minimum=low, maximum=high)
+    return option.check(value.strip() if isinstance(value, str) else value)

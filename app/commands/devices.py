@@ -16,7 +16,8 @@ from ...sessions.base.errors import describe
 from ..terminal import Commands, positive_number, print_table, printable, warn
 
 if TYPE_CHECKING:
-    from ...devices.driver import Driver, Option
+    from ...devices.driver import Driver
+    from ...sessions.base.settings import Option
 
 
 def register(commands: Commands) -> None:

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from ...devices.driver import Option
 from ...devices.runtime.rig import MarkerKey, Rig
 from ...resources import FOLDER
 from ...sessions.base.errors import CabinlabError
 from ...sessions.base.plugins import suggest
+from ...sessions.base.settings import Option, check_format_version, check_table, read_each
 from ...sessions.files.text import read_settings_text, read_toml
 from .atc import MAX_WORDS, MIN_WORDS
 
@@ -22,7 +22,6 @@ MAX_BLOCKS, MAX_TRIALS, MAX_CUES, MAX_COUNT = 100, 200, 50, 1000
 MAX_TEXT, MAX_NAME = 2000, 100
 _DAY_S = 86400
 _RESPONSE_KEY = re.compile(r"|[a-z0-9]|f[1-9]|f10|space|up|down|left|right|pgup|pgdown", re.I)
-_Item = TypeVar("_Item")
 
 
 def _seconds(name: str, default: float = 0.0) -> Option:
@@ -60,6 +59,7 @@ _CUE = (
     *map(_seconds, ("jitter_s", "duration_s")),
 )
 _WORDS = Option("atc_words", "", 0, minimum=MIN_WORDS, maximum=MAX_WORDS)
+_CLIP_LABEL = Option("clip_labels", "", "")
 _NAMES = ("name", "label", "rest_label", "response", "method", "voice", "layer")
 
 
@@ -158,14 +158,9 @@ def load_protocol(name: str, study: Path) -> Protocol:
 
 
 def _protocol(table: dict[str, Any], path: Path, text: str, folder: Path) -> Protocol:
-    version = Option("format_version", "", 1).check(table.pop("format_version", PROTOCOL_VERSION))
-    if version > PROTOCOL_VERSION:
-        raise CabinlabError(
-            f"It has format_version {version}, but this Cabinlab reads up to {PROTOCOL_VERSION}. "
-            "Update Cabinlab."
-        )
-    values = _checked(_PROTOCOL, table, ("block", "marker", "clip_labels"))
-    if not (blocks := _each(table, "block", MAX_BLOCKS, _block)):
+    check_format_version(table, PROTOCOL_VERSION)
+    values = _checked(_PROTOCOL, table, ("format_version", "block", "marker", "clip_labels"))
+    if not (blocks := read_each(table, "block", MAX_BLOCKS, _block)):
         raise CabinlabError("It has no [[block]].")
     if not _RESPONSE_KEY.fullmatch(values["response_key"]):
         raise CabinlabError(
@@ -176,7 +171,7 @@ def _protocol(table: dict[str, Any], path: Path, text: str, folder: Path) -> Pro
         raise CabinlabError("'response' needs a 'response_key' or a 'response_channel'.")
     if values["voice"].startswith("-"):
         raise CabinlabError(f"'{values['voice']}' is not the name of a voice.")
-    labels = (_text(Option("clip_labels", "", ""), each) for each in _list(table, "clip_labels"))
+    labels = (_text(_CLIP_LABEL.name, _CLIP_LABEL.check(x)) for x in _list(table, "clip_labels"))
     values |= {"name": values["name"] or path.stem, "response": values["response"] or "response"}
     return Protocol(
         **values,
@@ -190,7 +185,7 @@ def _protocol(table: dict[str, Any], path: Path, text: str, folder: Path) -> Pro
 
 def _block(table: Mapping[str, Any], number: int) -> TrialBlock:
     values = _checked(_BLOCK, table, ("trial",))
-    trials = _each(table, "block.trial", MAX_TRIALS, _trial)
+    trials = read_each(table, "block.trial", MAX_TRIALS, _trial)
     if not (trials or values["instructions"] or values["break_s"]):
         raise CabinlabError("It has no [[block.trial]], 'instructions' or 'break_s'.")
     values["name"] = values["name"] or f"Block {number}"
@@ -204,7 +199,7 @@ def _trial(table: Mapping[str, Any], number: int) -> TrialKind:
         raise CabinlabError("'atc_words' must be the fewest and the most words, as in [4, 9].")
     values |= {"name": values["name"] or values["label"] or f"trial {number}", "atc_words": words}
     _check_one_of(values, "say", "sound", "clip", "atc_words")
-    trial = TrialKind(**values, cues=_each(table, "block.trial.cue", MAX_CUES, _cue))
+    trial = TrialKind(**values, cues=read_each(table, "block.trial.cue", MAX_CUES, _cue))
     if trial.expected and not (trial.question and re.fullmatch(r"[0-9]{1,6}", trial.expected)):
         raise CabinlabError("'expected' must be a whole number, and goes with a 'question'.")
     if trial.clip and trial.duration_s:
@@ -236,49 +231,24 @@ def _check_one_of(values: Mapping[str, Any], *names: str) -> None:
 def _checked(
     options: Iterable[Option], table: Mapping[str, Any], others: tuple[str, ...] = ()
 ) -> dict[str, Any]:
-    by_name = {option.name: option for option in options}
-    known = [*by_name, *others]
-    if unknown := [name for name in table if name not in known]:
-        raise CabinlabError(f"'{unknown[0]}' is not a setting here. {suggest(unknown[0], known)}")
-    values = {}
-    for name, option in by_name.items():
-        if option.required and not str(table.get(name, "")).strip():
-            raise CabinlabError(f"'{name}' must be given.")
-        check = _text if isinstance(option.default, str) else Option.check
-        values[name] = check(option, table[name]) if name in table else option.default
-    return values
+    checked = check_table(options, table, others)
+    return {
+        name: _text(name, value) if isinstance(value, str) else value
+        for name, value in checked.items()
+    }
 
 
-def _text(option: Option, value: Any) -> str:
-    text = option.check(value).strip()
-    if len(text) > (limit := MAX_NAME if option.name in _NAMES else MAX_TEXT):
-        raise CabinlabError(f"'{option.name}' has {len(text)} characters; the limit is {limit}.")
-    if option.name in ("sound", "clip") and any(each < " " for each in text):
+def _text(name: str, text: str) -> str:
+    text = text.strip()
+    if len(text) > (limit := MAX_NAME if name in _NAMES else MAX_TEXT):
+        raise CabinlabError(f"'{name}' has {len(text)} characters; the limit is {limit}.")
+    if name in ("sound", "clip") and any(each < " " for each in text):
         raise CabinlabError(
-            f"'{option.name}' holds a control character. Write Windows paths in single quotes: "
-            "'C:\\data'."
+            f"'{name}' holds a control character. Write Windows paths in single quotes: 'C:\\data'."
         )
-    return " ".join(text.split()) if option.name in _NAMES else text
+    return " ".join(text.split()) if name in _NAMES else text
 
 
 def _list(table: Mapping[str, Any], name: str) -> list[Any]:
     value = table.get(name, [])
     return value if isinstance(value, list) else [value]
-
-
-def _each(
-    table: Mapping[str, Any], header: str, limit: int, read: Callable[[Any, int], _Item]
-) -> tuple[_Item, ...]:
-    name = header.rpartition(".")[2]
-    entries = _list(table, name)
-    if not all(isinstance(each, dict) for each in entries):
-        raise CabinlabError(f"Each {name} must stand under its own [[{header}]] line.")
-    if len(entries) > limit:
-        raise CabinlabError(f"It has {len(entries)} {name}s; the limit is {limit}.")
-    results = []
-    for number, entry in enumerate(entries, 1):
-        try:
-            results.append(read(entry, number))
-        except CabinlabError as error:
-            raise CabinlabError(f"{name.capitalize()} {number}: {error}") from None
-    return tuple(results)

@@ -11,9 +11,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ...sessions.base.settings import Option
 from ...sessions.base.types import MARKERS, TEXT, StreamInfo
 from ...sessions.base.units import guess_type
-from ..driver import Driver, Found, Option, Sink
+from ..driver import Driver, Found, Sink
 from ..transports import ble
 from ..transports.waiting import Stopped
 

@@ -14,9 +14,10 @@ import numpy as np
 
 from ...sessions.base.errors import CabinlabError
 from ...sessions.base.plugins import suggest
+from ...sessions.base.settings import Option
 from ...sessions.base.types import StreamInfo
 from ...sessions.base.units import COUNTS, MICROVOLTS
-from ..driver import Option, Sink, clock_s
+from ..driver import Sink, clock_s
 from ..transports import serial_port
 from ..transports.waiting import pause
 from ..wire.counter import PacketCounter

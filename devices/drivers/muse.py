@@ -8,9 +8,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...sessions.base.errors import CabinlabError
+from ...sessions.base.settings import Option
 from ...sessions.base.types import StreamInfo
 from ...sessions.base.units import COUNTS, MICROVOLTS
-from ..driver import Option, Sink, clock_s
+from ..driver import Sink, clock_s
 from ..transports import ble
 from ..wire import muse
 from ..wire.counter import PacketCounter

@@ -6,8 +6,9 @@ import threading
 from collections import deque
 
 from ...sessions.base.errors import CabinlabError
+from ...sessions.base.settings import Option
 from ...sessions.base.units import COUNTS
-from ..driver import Option, Sink
+from ..driver import Sink
 from ..transports import ble
 from ..transports.waiting import attempts
 from ..wire import polar

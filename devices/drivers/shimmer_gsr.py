@@ -8,7 +8,8 @@ import threading
 import numpy as np
 
 from ...sessions.base.errors import CabinlabError
-from ..driver import Found, Option, Sink, clock_s
+from ...sessions.base.settings import Option
+from ..driver import Found, Sink, clock_s
 from ..transports import serial_port
 from ..transports.serial_port import SerialLink
 from ..transports.waiting import attempts

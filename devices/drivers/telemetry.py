@@ -13,7 +13,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ..driver import Option, Sink, clock_s
+from ...sessions.base.settings import Option
+from ..driver import Sink, clock_s
 from ..transports.network import UdpLink
 from ..wire.simulators import Row
 from . import base

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..driver import Option, Sink
+from ...sessions.base.settings import Option
+from ..driver import Sink
 from ..wire import text_lines
 from ..wire.framing import LineSplitter
 from . import base

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ...sessions.base.errors import CabinlabError
+from ...sessions.base.settings import Option
 from ...sessions.base.types import VIDEO, StreamInfo
-from ..driver import Driver, Found, Option, Sink, clock_s
+from ..driver import Driver, Found, Sink, clock_s
 
 _SCANNED_INDICES = 6
 

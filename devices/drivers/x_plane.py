@@ -8,8 +8,9 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from ...sessions.base.errors import CabinlabError
+from ...sessions.base.settings import Option
 from ...sessions.base.units import COUNTS
-from ..driver import Option, Sink, clock_s
+from ..driver import Sink, clock_s
 from ..transports.network import UdpLink
 from ..wire import simulators
 from . import base

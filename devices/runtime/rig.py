@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ...sessions.base.errors import CabinlabError
-from ...sessions.base.plugins import suggest
+from ...sessions.base.settings import Option, check_format_version, check_table, read_each
 from ...sessions.files.disk import new_file
 from ...sessions.files.text import read_toml
-from ..driver import Driver, Option
+from ..driver import Driver
 from .registry import load_driver
 
 RIG_VERSION = 1
@@ -39,23 +39,9 @@ _MARKER_OPTIONS = (
     Option("kind", "Kind", "instant", choices=MARKER_KINDS),
 )
 _RIG_OPTIONS = (
-    Option("format_version", "Format", RIG_VERSION),
     Option("model", "Model", ""),
     Option("send_lsl", "Send over LSL", True),
 )
-
-
-def _checked(options: Iterable[Option], values: Mapping[str, Any]) -> dict[str, Any]:
-    by_name = {option.name: option for option in options}
-    if unknown := [name for name in values if name not in by_name]:
-        raise CabinlabError(f"'{unknown[0]}' is not a setting. {suggest(unknown[0], by_name)}")
-    for name, option in by_name.items():
-        if option.required and not str(values.get(name, "")).strip():
-            raise CabinlabError(f"'{name}' must be given.")
-    return {
-        name: option.check(values[name]) if name in values else option.default
-        for name, option in by_name.items()
-    }
 
 
 @dataclass(frozen=True)
@@ -75,7 +61,7 @@ class DeviceConfig:
         if not (name := str(values.pop("driver", "")).strip().lower()):
             raise CabinlabError("'driver' must be given.")
         options = load_driver(name).options
-        checked = _checked((*options, *COMMON_OPTIONS, _SIMULATED), values)
+        checked = check_table((*options, *COMMON_OPTIONS, _SIMULATED), values)
         for option in options:
             if option.is_path and checked[option.name]:
                 path = Path(checked[option.name]).expanduser()
@@ -91,7 +77,7 @@ class DeviceConfig:
 
     def create(self) -> Driver:
         driver = load_driver(self.driver)
-        return driver(_checked(driver.options, self.settings))
+        return driver(check_table(driver.options, self.settings))
 
 
 @dataclass(frozen=True)
@@ -142,28 +128,20 @@ class Rig:
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any], folder: Path | None = None) -> Rig:
-        values = dict(table)
-        version = _RIG_OPTIONS[0].check(values.get("format_version", RIG_VERSION))
-        if version > RIG_VERSION:
-            raise CabinlabError(
-                f"It has format_version {version}, but this Cabinlab reads up to {RIG_VERSION}. "
-                "Update Cabinlab."
-            )
+        check_format_version(table, RIG_VERSION)
 
-        def marker(entry: Mapping[str, Any]) -> MarkerKey:
-            checked = _checked(_MARKER_OPTIONS, entry)
+        def device(entry: Mapping[str, Any], _: int) -> DeviceConfig:
+            return DeviceConfig.from_table(entry, folder)
+
+        def marker(entry: Mapping[str, Any], _: int) -> MarkerKey:
+            checked = check_table(_MARKER_OPTIONS, entry)
             return MarkerKey(**{name: " ".join(value.split()) for name, value in checked.items()})
 
-        has_markers = "marker" in values
-        devices = _each(
-            values, "device", MAX_DEVICES, lambda entry: DeviceConfig.from_table(entry, folder)
-        )
-        markers = _each(values, "marker", MAX_MARKERS, marker)
+        has_markers = "marker" in table
+        devices = read_each(table, "device", MAX_DEVICES, device)
+        markers = read_each(table, "marker", MAX_MARKERS, marker)
         check_markers(markers)
-        # The two lists are gone from `values`; they are named here to be suggested for a typo.
-        checked = _checked(
-            (*_RIG_OPTIONS, Option("device", "", ""), Option("marker", "", "")), values
-        )
+        checked = check_table(_RIG_OPTIONS, table, ("format_version", "device", "marker"))
         model = checked["model"]
         if model and folder and (folder / model).is_dir():
             model = str((folder / model).absolute())
@@ -177,22 +155,6 @@ class Rig:
             "device": [device.to_table() for device in self.devices],
             "marker": [asdict(marker) for marker in self.markers],
         }
-
-
-def _each(values: dict[str, Any], name: str, limit: int, read: Any) -> tuple[Any, ...]:
-    entries = values.pop(name, [])
-    entries = [entries] if isinstance(entries, dict) else entries  # [device] for [[device]]
-    if not isinstance(entries, list) or not all(isinstance(each, dict) for each in entries):
-        raise CabinlabError(f"Each {name} must stand under its own [[{name}]] line.")
-    if len(entries) > limit:
-        raise CabinlabError(f"It has {len(entries)} {name}s; the limit is {limit}.")
-    results = []
-    for number, entry in enumerate(entries, 1):
-        try:
-            results.append(read(entry))
-        except CabinlabError as error:
-            raise CabinlabError(f"{name.capitalize()} {number}: {error}") from None
-    return tuple(results)
 
 
 def load_rig(path: Path) -> Rig:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import threading
 
-from ..driver import Driver, Found, Option, Sink, clock_s
+from ...sessions.base.settings import Option
+from ..driver import Driver, Found, Sink, clock_s
 from ..runtime.rig import DeviceConfig
 from .direction import DIRECTION, DirectedScript
 from .parts import PARTS, Part

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -12,8 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from ..base.errors import CabinlabError
+from ..base.settings import check_format_version, check_names, inner_tables
 from ..files.disk import new_file
-from ..files.layout import FORMAT_VERSION, check_version
+from ..files.layout import FORMAT_VERSION
 from ..files.text import read_toml
 
 SPAN, INSTANT = "span", "instant"
@@ -118,8 +118,8 @@ def bundled_schemes() -> list[Path]:
 
 def read_scheme(path: Path) -> Scheme:
     values = read_toml(path)
-    check_version(values.get("format_version", FORMAT_VERSION), path)
     try:
+        check_format_version(values, FORMAT_VERSION)
         return parse_scheme({"name": path.stem, **values})
     except CabinlabError as error:
         raise CabinlabError(f"{path}: {error}") from error
@@ -127,11 +127,11 @@ def read_scheme(path: Path) -> Scheme:
 
 def parse_scheme(values: Mapping[str, Any]) -> Scheme:
     """From the tables of a TOML file, or the cells of the window's editor."""
-    _check_names(values, ("format_version", "name", "code", "attribute"))
-    codes = tuple(map(_parse_code, _tables(values, "code")))
+    check_names(values, ("format_version", "name", "code", "attribute"))
+    codes = tuple(map(_parse_code, inner_tables(values, "code")))
     if not codes:
         raise CabinlabError("The scheme has no [[code]].")
-    attributes = tuple(map(_parse_attribute, _tables(values, "attribute")))
+    attributes = tuple(map(_parse_attribute, inner_tables(values, "attribute")))
     return Scheme(_text(values.get("name", "")) or "Scheme", codes, attributes)
 
 
@@ -153,7 +153,7 @@ def write_scheme(path: Path, scheme: Scheme) -> None:
 def _parse_code(values: Mapping[str, Any]) -> Code:
     values = {{"color": "colour"}.get(name, name): value for name, value in values.items()}
     names = ("label", "kind", "key", "colour", "group", "description")
-    _check_names(values, (*names, "duration", "attributes"))
+    check_names(values, (*names, "duration", "attributes"))
     label, kind, key, colour, group, description = (_text(values.get(name, "")) for name in names)
     duration = _text(values.get("duration", ""))
     try:
@@ -175,23 +175,9 @@ def _parse_code(values: Mapping[str, Any]) -> Code:
 
 
 def _parse_attribute(values: Mapping[str, Any]) -> Attribute:
-    _check_names(values, ("name", "values", "keys"))
+    check_names(values, ("name", "values", "keys"))
     keys = tuple(key.lower() for key in _texts(values.get("keys", ())))
     return Attribute(_text(values.get("name", "")), _texts(values.get("values", ())), keys)
-
-
-def _tables(values: Mapping[str, Any], name: str) -> list[Mapping[str, Any]]:
-    tables = values.get(name, [])
-    if not isinstance(tables, list) or not all(isinstance(each, dict) for each in tables):
-        raise CabinlabError(f"Start each {name} with [[{name}]], in double brackets.")
-    return tables
-
-
-def _check_names(values: Mapping[str, Any], known: tuple[str, ...]) -> None:
-    for name in sorted(values.keys() - known):
-        close = difflib.get_close_matches(name, known, 1)
-        hint = f"Did you mean '{close[0]}'?" if close else f"Use {', '.join(known)}."
-        raise CabinlabError(f"'{name}' is not a setting here. {hint}")
 
 
 def _text(value: Any) -> str:

@@ -18,11 +18,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...devices.driver import Driver, Found, Option
+from ...devices.driver import Driver, Found
 from ...devices.drivers.keychain import Secret
 from ...devices.runtime.catalogue import Entry, can_scan, catalogue
 from ...devices.runtime.rig import COMMON_OPTIONS, DeviceConfig
 from ...sessions.base.errors import CabinlabError
+from ...sessions.base.settings import Option
 from ..common.jobs import Job
 from ..common.plain_text import plain_label
 from ..common.theme import set_role

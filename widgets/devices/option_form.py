@@ -18,9 +18,9 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...devices.driver import Option
 from ...devices.drivers.base import FormOption
 from ...sessions.base.errors import CabinlabError
+from ...sessions.base.settings import Option
 from ..common.file_dialogs import choose_file
 from ..common.plain_text import plain_label
 

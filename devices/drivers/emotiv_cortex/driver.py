@@ -10,9 +10,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ....sessions.base.errors import CabinlabError
+from ....sessions.base.settings import Option
 from ....sessions.base.types import StreamInfo
 from ....sessions.base.units import COUNTS, MICROVOLTS
-from ...driver import Option, Sink
+from ...driver import Sink
 from ...transports.waiting import attempts
 from ...wire import emotiv
 from .. import base

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ....sessions.base.errors import CabinlabError
+from ....sessions.base.settings import Option
 from ....sessions.base.units import COUNTS
-from ...driver import Found, Option, Sink, clock_s
+from ...driver import Found, Sink, clock_s
 from ...transports import ble, serial_port
 from ...transports.network import TcpLink
 from ...transports.waiting import attempts, pause

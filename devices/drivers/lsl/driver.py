@@ -12,8 +12,9 @@ from typing import Any
 
 from ....sessions.base.errors import CabinlabError
 from ....sessions.base.plugins import suggest
+from ....sessions.base.settings import Option
 from ....sessions.base.types import StreamInfo
-from ...driver import Driver, Found, Option, Port, Sink, clock_s
+from ...driver import Driver, Found, Port, Sink, clock_s
 from .description import Listing, read_description, xml_of
 from .outlet import is_local_engine
 from .reader import Reader

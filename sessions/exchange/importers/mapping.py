@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import math
 import os
 import re
+from collections import abc
 from dataclasses import asdict, dataclass, field, fields
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from ...base.errors import CabinlabError
+from ...base.settings import Option, check_format_version, check_names, inner_tables
 from ...files.disk import new_file
 from ...files.home import home
 from ...files.text import read_toml
@@ -131,43 +132,30 @@ def load_mapping(name_or_path: str | os.PathLike[str]) -> Mapping:
         path = known[str(name_or_path)]
     values = read_toml(path)
     try:
-        version = values.pop("format_version", MAPPING_VERSION)
-        if not isinstance(version, int):
-            raise CabinlabError("'format_version' must be a whole number, without quotes.")
-        if version > MAPPING_VERSION:
-            raise CabinlabError(
-                f"format_version is {version}, but this Cabinlab reads up to {MAPPING_VERSION}. "
-                "Update Cabinlab."
-            )
-        columns = values.pop("column", [])
-        if not isinstance(columns, list) or not all(
-            isinstance(column, dict) and "name" in column for column in columns
-        ):
+        check_format_version(values, MAPPING_VERSION)
+        columns = inner_tables(values, "column")
+        if not all("name" in column for column in columns):
             raise CabinlabError("Each column needs a [[column]] heading and a name.")
         made = tuple(MappedColumn(**_checked(MappedColumn, column)) for column in columns)
         for key in ("time_unit", "date_order"):
             if isinstance(values.get(key), str):
                 values[key] = values[key].strip().lower().replace("µ", "u")
-        return Mapping(**_checked(Mapping, values), columns=made)
+        return Mapping(**_checked(Mapping, values, "format_version", "column"), columns=made)
     except CabinlabError as error:
         raise CabinlabError(f"{path}: {error}") from error
 
 
-def _checked(kind: type, values: dict[str, Any]) -> dict[str, Any]:
+def _checked(kind: type, values: abc.Mapping[str, Any], *others: str) -> dict[str, Any]:
+    """The values that are given for the fields of `kind`, each as the type of its field."""
     types = {each.name: each.type for each in fields(kind) if each.name != "columns"}
-    for key, value in values.items():
-        if key not in types:
-            raise CabinlabError(f"'{key}' is unknown; use {', '.join(types)}.")
-        if types[key] == "float":
-            fits, wanted = type(value) in (int, float) and math.isfinite(value), "a number"
-        elif types[key] == "str":
-            fits, wanted = isinstance(value, str), "text in quotes"
-        else:
-            fits = isinstance(value, dict) and all(isinstance(v, str) for v in value.values())
-            wanted = 'a table such as { 1 = "rest" }'
-        if not fits:
-            raise CabinlabError(f"'{key}' must be {wanted}.")
-    return values
+    check_names(values, [*types, *others])
+    checked = {key: value for key, value in values.items() if key in types}
+    for key, value in checked.items():
+        if types[key] in ("float", "str"):
+            checked[key] = Option(key, "", 0.0 if types[key] == "float" else "").check(value)
+        elif not (isinstance(value, dict) and all(isinstance(v, str) for v in value.values())):
+            raise CabinlabError(f"""'{key}' must be a table such as {{ 1 = "rest" }}.""")
+    return checked
 
 
 def save_mapping(mapping: Mapping, path: Path) -> None:

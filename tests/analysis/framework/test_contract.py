@@ -89,7 +89,7 @@ def test_settings_are_explained_and_can_be_typed(name):
     assert all(each.metadata["help"] for each in fields(method.Settings))
     typed = {each.name: setting_text(each.default) for each in fields(method.Settings)}
     assert method(typed).settings == method().settings
-    with pytest.raises(CabinlabError, match="no setting 'colour'"):
+    with pytest.raises(CabinlabError, match="'colour' is not a setting of"):
         method({"colour": "red"})
 
 

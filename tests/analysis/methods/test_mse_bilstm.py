@@ -159,7 +159,7 @@ def test_the_command_draws_and_saves_and_says_what_is_missing(tmp_path, cli):
         (("--label", "radio"), "They have: phone"),
         (("--label", "phone", "--channels", "Pz"), "channels Pz"),
         (("--label", "phone", "--trial", "lap"), "in no 'lap' span"),
-        (("--label", "phone", "--set", "m=0"), "Setting m"),
+        (("--label", "phone", "--set", "m=0"), "'m' must be"),
     ):
         code, _, err = cli("distraction", session, *more)
         assert (code, err.count("\n")) == (2, 1)

@@ -10,13 +10,12 @@ from cabinlab.app.engine.marks import MarkBook
 from cabinlab.app.protocol.file import load_protocol
 from cabinlab.app.protocol.plan import make_plan
 from cabinlab.app.protocol.preparation import Prepared, find_resume
+from cabinlab.resources import FOLDER
 from cabinlab.sessions import CabinlabError, read_protocol_runs
 from cabinlab.sessions.base.markers import SPAN_CONVENTION, marker_events
 from cabinlab.sessions.files.text import read_toml
 from tests.app.protocol.helpers import Rehearsal, plan_of, write_tone
 from tests.helpers import stream_info
-
-from cabinlab.resources import FOLDER
 
 DRIVES = """
 response = "brake"

@@ -50,7 +50,7 @@ def test_a_rig_as_people_save_it_reads_like_the_clean_one(tmp_path, text, encodi
             '[[device]]\ndriver = "webcan"',
             "Device 1: There is no driver 'webcan'. Did you mean 'webcam'",
         ),
-        (CLEAN + "hostnam = 1", "'hostnam' is not a setting. Did you mean 'hostname'"),
+        (CLEAN + "hostnam = 1", "'hostnam' is not a setting here. Did you mean 'hostname'"),
         (CLEAN.replace("device", "devices"), "Did you mean 'device'"),
         ('[[device]]\ndriver = "lsl"', "Give the LSL stream's name"),
         ('[[device]]\ndriver = "webcam"\nindex = 1.5', "whole number"),

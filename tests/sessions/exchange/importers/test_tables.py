@@ -197,9 +197,9 @@ def test_a_mapping_is_saved_edited_and_reused(cli, tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("format_version = 2", "format_version is 2"),
+        ("format_version = 2", "has format_version 2"),
         ('rate = "fast"', "'rate' must be a number"),
-        ("rte = 1", "'rte' is unknown"),
+        ("rte = 1", "'rte' is not a setting here"),
         ('file_names = "{who}"', "may hold"),
         ("[[column]]\nunit = 'V'", "needs .* a name"),
     ],
