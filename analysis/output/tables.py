@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...sessions.files.disk import new_file
-from ...sessions.files.text import write_table
+from ...sessions.spreadsheets.writer import new_table_file, write_table
 
 Cell = str | int | float | None
 
@@ -35,6 +34,6 @@ class Table:
 
 def save_tables(path: Path, tables: Sequence[Table]) -> None:
     """One CSV file with the tables below each other, each under its title."""
-    with new_file(path) as scratch, scratch.open("w", encoding="utf-8-sig", newline="") as file:
+    with new_table_file(path) as file:
         for table in tables:
             write_table(file, [table.title], [table.header, *table.rows, []])

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ...sessions.files.disk import new_file
-from ...sessions.files.text import write_table
+from ...sessions.spreadsheets.writer import write_table
 from .trials import Row
 
 _SESSION = "session participant session_task"

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...sessions.base.errors import CabinlabError
+from ...sessions.spreadsheets.writer import new_table_file
 from ..terminal import Commands, add_force, print_table, printable, progress_bar, warn
 
 if TYPE_CHECKING:
@@ -101,7 +102,7 @@ def _print_method(name: str, *, as_json: bool) -> None:
 def _predict(arguments: argparse.Namespace) -> None:
     from ...analysis import load_model, predict
     from ...sessions import open_session
-    from ...sessions.files.disk import check_replaceable, new_file
+    from ...sessions.files.disk import check_replaceable
     from ...sessions.storage.results import save_result, write_result_csv
 
     if arguments.csv:
@@ -122,10 +123,7 @@ def _predict(arguments: argparse.Namespace) -> None:
     if not arguments.csv:
         write_result_csv(sys.stdout, result, simulated=session.simulated)
         return
-    with (
-        new_file(arguments.csv) as scratch,
-        scratch.open("w", encoding="utf-8", newline="") as file,
-    ):
+    with new_table_file(arguments.csv, for_excel=False) as file:
         write_result_csv(file, result, simulated=session.simulated)
     print(f"{len(result.reasons)} windows written to {arguments.csv}")
 

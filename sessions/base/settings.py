@@ -11,7 +11,7 @@ from .errors import CabinlabError
 from .plugins import suggest
 
 _Item = TypeVar("_Item")
-_TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True)
+_TRUTH: dict[str, bool] = dict.fromkeys(("true", "yes", "on", "1"), True)
 _TRUTH |= dict.fromkeys(("false", "no", "off", "0"), False)
 _WANTED = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 

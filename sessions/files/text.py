@@ -1,16 +1,14 @@
-"""Reading text as people save it, and writing tables that spreadsheets leave as text."""
+"""Reading text as people save it."""
 
 from __future__ import annotations
 
 import contextlib
-import csv
 import json
 import re
 import tomllib
 import zlib
-from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 from ..base.errors import CabinlabError
 from .text_encoding import guess_encoding, marked_encoding
@@ -27,7 +25,6 @@ _STRING_OR_COMMENT = re.compile(
     re.DOTALL,
 )
 _DEEP_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{_MAX_KEY_PARTS}}}")
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 def read_settings_text(path: Path) -> str:
@@ -117,22 +114,6 @@ def _whole_number(digits: str) -> int:
 
 
 _JSON = json.JSONDecoder(parse_int=_whole_number)
-
-
-def write_table(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """CSV in which text that looks like a formula gets a leading apostrophe."""
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(as_cell, header))
-    writer.writerows(map(as_cell, row) for row in rows)
-
-
-def as_cell(value: object) -> object:
-    """A value that a spreadsheet will not run. `from_cell` undoes it."""
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
-
-
-def from_cell(text: str) -> str:
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
 def is_gzip(path: Path) -> bool:

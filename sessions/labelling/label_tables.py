@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TextIO
 
 from ..base.errors import CabinlabError
-from ..files.text import write_table
 from ..spreadsheets.cells import MISSING, is_value, key, parse_number, parse_seconds, time_unit
 from ..spreadsheets.reader import Spreadsheet, cell_error, open_table
+from ..spreadsheets.writer import write_table
 from .labels import MAX_LABELS, Label
 
 ATTRIBUTE_PREFIX = "attribute:"

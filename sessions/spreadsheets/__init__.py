@@ -1,1 +1,1 @@
-"""Reading CSV, TSV and xlsx as people really save them."""
+"""Reading CSV, TSV and xlsx as people really save them, and writing them."""

@@ -14,9 +14,9 @@ import numpy as np
 
 from ..base.errors import CabinlabError, Cancelled
 from ..base.types import MAX_CHANNELS
-from ..files.text import from_cell
 from .cells import MISSING, decimal_mark, is_value, key, parse_number
 from .row_sources import COMMENT_MARKS, NotATable, Row, RowSource
+from .writer import from_cell
 
 MAX_COLUMNS = MAX_CHANNELS + 16
 _HEAD_ROWS = 1000

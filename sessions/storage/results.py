@@ -14,7 +14,8 @@ from ..base.predictions import MODEL_SOURCE, ModelInfo, Result
 from ..base.types import Event
 from ..files.disk import new_file
 from ..files.layout import FORMAT_VERSION, RESULTS_FOLDER, safe_name
-from ..files.text import parse_json, write_table
+from ..files.text import parse_json
+from ..spreadsheets.writer import write_table
 from .hdf import open_hdf
 from .retimed import retimed_result
 from .store import set_attributes, text_array

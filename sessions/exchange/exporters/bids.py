@@ -12,15 +12,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import UTC, timedelta
 from importlib.metadata import version
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...files.text import as_cell
 from ...labelling.label_tables import label_rows
 from ...labelling.labels import Label
+from ...spreadsheets.writer import as_cell, write_rows
 from ...storage.session import Stream
 from .brainvision import write_set
 from .content import Content, unique_names
@@ -87,7 +87,7 @@ def _subject(root: Path, participant: str) -> str:
     if path.exists():
         with path.open(encoding="utf-8", newline="") as file:
             known = {row[1]: row[0] for row in csv.reader(file, delimiter="\t")}
-    if (subject := known.get(_cell(participant))) is None:
+    if (subject := known.get(str(as_cell(_cell(participant))))) is None:
         base = "sub-" + _entity(participant.removeprefix("sub-"))
         taken = set(map(str.casefold, known.values()))
         names = (base + (f"x{number}" if number > 1 else "") for number in count(1))
@@ -96,18 +96,16 @@ def _subject(root: Path, participant: str) -> str:
     return subject
 
 
-def _cell(value: object) -> str:
-    return (
-        str(as_cell(re.sub(r"[\t\r\n]+", " ", value) if isinstance(value, str) else value)) or "n/a"
-    )
+def _cell(value: object) -> object:
+    if not isinstance(value, str):
+        return value if value is not None else "n/a"
+    return re.sub(r"[\t\r\n]+", " ", value) or "n/a"
 
 
 def _add_rows(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     with path.open("a", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
-        if not file.tell():
-            writer.writerow(map(_cell, header))
-        writer.writerows(map(_cell, row) for row in rows)
+        lines = rows if file.tell() else chain([header], rows)
+        write_rows(file, (map(_cell, line) for line in lines), "\t")
 
 
 def _save_json(path: Path, values: dict[str, Any]) -> None:

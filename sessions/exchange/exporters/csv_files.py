@@ -12,8 +12,8 @@ import numpy as np
 from ...base.types import TEXT
 from ...base.units import ascii_unit
 from ...files.layout import VIDEO_FOLDER, new_stream_id
-from ...files.text import write_table
 from ...labelling.label_tables import write_label_csv
+from ...spreadsheets.writer import write_table
 from ...storage.session import Stream
 from .content import Content
 
