@@ -27,7 +27,15 @@ def clock_s() -> float:
 
 @dataclass(frozen=True)
 class Found:
-    """A device that a scan found, and the settings that select it."""
+    """A device that a scan found.
+
+    Parameters
+    ----------
+    label
+        What the list of devices shows.
+    settings
+        The values of the driver's options that select it.
+    """
 
     label: str
     settings: Mapping[str, Any]
@@ -37,9 +45,16 @@ class Port(Protocol):
     """Where one stream's samples go. Use each port from one thread at a time."""
 
     def push(self, time_s: np.ndarray, data: np.ndarray, arrival_s: float | None = None) -> None:
-        """Samples × channels, with one stamp a sample on the clock that the stream declared.
+        """Hand over a chunk. Leave a hole in the stamps for lost samples.
 
-        Leave a hole in the stamps for lost samples. `arrival_s` defaults to now.
+        Parameters
+        ----------
+        time_s
+            One stamp a sample, in seconds on the clock that the stream declared.
+        data
+            Samples × channels, in the units that it declared.
+        arrival_s
+            When the chunk came, by `clock_s`. By default, now.
         """
 
     def push_frame(self, time_s: float, bgr: np.ndarray) -> None:
@@ -56,17 +71,50 @@ class Sink(Protocol):
     """What a running driver talks to. It may be called from any thread."""
 
     def declare(self, key: str, info: StreamInfo) -> Port:
-        """Open a stream. The same key and layout, after a reconnection, continue the same one."""
+        """Open a stream. The same key and layout, after a reconnection, continue the same one.
+
+        Parameters
+        ----------
+        key
+            The driver's own name for it.
+        info
+            What it holds.
+
+        Returns
+        -------
+        Port
+            Where its samples go.
+        """
         ...
 
     def retire(self, key: str) -> None:
-        """End a stream that will not be continued, and with it its alarm."""
+        """End a stream that will not be continued, and with it its alarm.
+
+        Parameters
+        ----------
+        key
+            As it was declared.
+        """
 
     def note(self, key: str, text: str) -> None:
-        """A doubt about a stream at this moment. It is shown, and stored with the recording."""
+        """Raise a doubt about a stream at this moment. It is shown, and stored with the recording.
+
+        Parameters
+        ----------
+        key
+            As the stream was declared.
+        text
+            The doubt, as a sentence.
+        """
 
     def status(self, text: str) -> None:
-        """What the driver is waiting for, shown on the device's card. Empty clears it."""
+        """Say on the device's card what the driver is waiting for.
+
+        Parameters
+        ----------
+        text
+            A sentence; empty clears it.
+        """
 
     def battery(self, share: float) -> None:
         """Charge left, from 0 to 1."""
@@ -76,7 +124,22 @@ class Sink(Protocol):
 
 
 class Driver(ABC):
-    """Subclass this, and name the class in the `cabinlab.drivers` entry point group."""
+    """Subclass this, and name the class in the `cabinlab.drivers` entry point group.
+
+    Parameters
+    ----------
+    settings
+        A checked value for every option, by name. Do no I/O in the constructor.
+
+    Attributes
+    ----------
+    title
+        What the Add Device list calls it.
+    options
+        Its settings.
+    label
+        The device's name on its card, unless the rig gives one.
+    """
 
     title: ClassVar[str]
     # What to do on the device before connecting.
@@ -86,12 +149,22 @@ class Driver(ABC):
     restart_when_silent: ClassVar[bool] = True
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
-        """`settings` has a checked value for every option. Do no I/O here."""
         self.settings = settings
 
     @classmethod
     def scan(cls, timeout_s: float) -> list[Found]:
-        """Devices in reach. Raise CabinlabError, with the cure, if scanning is impossible."""
+        """Look for devices. Raise CabinlabError, with the cure, if scanning is impossible.
+
+        Parameters
+        ----------
+        timeout_s
+            How long to look, in seconds.
+
+        Returns
+        -------
+        list of Found
+            Those in reach.
+        """
         return []
 
     @property
@@ -101,8 +174,16 @@ class Driver(ABC):
 
     @abstractmethod
     def run(self, sink: Sink, stop: threading.Event) -> None:
-        """Connect, and deliver until `stop` is set; look at it at least twice a second.
+        """Connect, and deliver samples.
 
         Raise CabinlabError, with the cause and the cure, when the device is out of reach. The
-        supervisor calls `run` again after that, and also sets `stop` to restart a silent device.
+        supervisor calls `run` again after that.
+
+        Parameters
+        ----------
+        sink
+            Where streams are declared.
+        stop
+            Return once it is set, and look at it at least twice a second. The supervisor also sets
+            it to restart a silent device.
         """

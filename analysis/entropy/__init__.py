@@ -32,10 +32,24 @@ _SAMPLES_PER_THREAD = 16_384
 def multiscale_entropy(
     windows: ArrayLike, scales: int = 5, m: int = 2, r: float = 0.15
 ) -> np.ndarray:
-    """Sample entropy of each window coarse-grained by 1 to `scales` (Costa et al., 2002).
+    """Sample entropy of each window at several coarse grains (Costa et al., 2002).
 
-    Gives windows × scales. The tolerance is fixed at scale 1. The entropy is infinite where no
-    templates of `m` + 1 samples match, and NaN where none of `m` samples do.
+    Parameters
+    ----------
+    windows
+        Windows × samples, in any unit.
+    scales
+        It is coarse-grained by 1 up to this many samples.
+    m
+        The length of a template, in samples.
+    r
+        The tolerance, as a share of each window's standard deviation at scale 1.
+
+    Returns
+    -------
+    numpy.ndarray
+        Windows × scales, in nats. It is infinite where no templates of `m` + 1 samples match, and
+        NaN where none of `m` samples do.
     """
     from .kernels import multiscale
 
@@ -48,12 +62,42 @@ def multiscale_entropy(
 
 
 def sample_entropy(windows: ArrayLike, m: int = 2, r: float = 0.15) -> np.ndarray:
-    """One value a window (Richman and Moorman, 2000): scale 1 of `multiscale_entropy`."""
+    """Sample entropy (Richman and Moorman, 2000): scale 1 of `multiscale_entropy`.
+
+    Parameters
+    ----------
+    windows
+        Windows × samples, in any unit.
+    m
+        The length of a template, in samples.
+    r
+        The tolerance, as a share of each window's standard deviation.
+
+    Returns
+    -------
+    numpy.ndarray
+        One value a window, in nats.
+    """
     return multiscale_entropy(windows, 1, m, r)[:, 0]
 
 
 def approximate_entropy(windows: ArrayLike, m: int = 2, r: float = 0.15) -> np.ndarray:
-    """One value a window (Pincus, 1991). Each template matches itself, so it is always finite."""
+    """Approximate entropy (Pincus, 1991). Each template matches itself, so it is never infinite.
+
+    Parameters
+    ----------
+    windows
+        Windows × samples, in any unit.
+    m
+        The length of a template, in samples.
+    r
+        The tolerance, as a share of each window's standard deviation.
+
+    Returns
+    -------
+    numpy.ndarray
+        One value a window, in nats.
+    """
     from .kernels import approximate
 
     rows = _checked(windows, m, r)
@@ -64,7 +108,22 @@ def approximate_entropy(windows: ArrayLike, m: int = 2, r: float = 0.15) -> np.n
 
 
 def fuzzy_entropy(windows: ArrayLike, m: int = 2, r: float = 0.15) -> np.ndarray:
-    """One value a window (Chen et al., 2007), with likeness exp(-d² / r) on the z-scored window."""
+    """Fuzzy entropy (Chen et al., 2007), with likeness exp(-d² / r) on the z-scored window.
+
+    Parameters
+    ----------
+    windows
+        Windows × samples, in any unit.
+    m
+        The length of a template, in samples.
+    r
+        The width of the likeness function.
+
+    Returns
+    -------
+    numpy.ndarray
+        One value a window, in nats.
+    """
     from .kernels import squared_distances
 
     rows = _checked(windows, m, r)
@@ -91,7 +150,18 @@ def fuzzy_entropy(windows: ArrayLike, m: int = 2, r: float = 0.15) -> np.ndarray
 
 
 def differential_entropy(windows: ArrayLike) -> np.ndarray:
-    """One value a window: the entropy, in nats, of a normal distribution with its variance."""
+    """The entropy of a normal distribution with each window's variance.
+
+    Parameters
+    ----------
+    windows
+        Windows × samples. The result depends on their unit.
+
+    Returns
+    -------
+    numpy.ndarray
+        One value a window, in nats.
+    """
     spreads = _spreads(_checked(windows, 1, 1.0))
     return np.log(math.sqrt(2 * math.pi * math.e) * np.where(spreads > 0, spreads, np.nan))
 

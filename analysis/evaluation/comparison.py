@@ -63,7 +63,18 @@ def distinct_titles(evaluations: Sequence[Evaluation]) -> list[str]:
 
 
 def compare(evaluations: Sequence[Evaluation]) -> list[Comparison]:
-    """Every pair of evaluations of the same classes under the same kind of split."""
+    """Test whether methods differ, paired over the participants that they share.
+
+    Parameters
+    ----------
+    evaluations
+        Two or more, of the same classes and under the same kind of split.
+
+    Returns
+    -------
+    list of Comparison
+        One for each pair, with Wilcoxon's `p` and Holm's correction of it.
+    """
     if len(evaluations) < 2:
         raise CabinlabError("A comparison needs at least two evaluations.")
     pairs = []

@@ -14,6 +14,18 @@ from .scores import Scores
 
 
 def load_evaluation(path: str | os.PathLike[str]) -> Evaluation:
+    """Read an evaluation that was saved.
+
+    Parameters
+    ----------
+    path
+        The file that `Evaluation.save` or `cabinlab evaluate --out` wrote.
+
+    Returns
+    -------
+    Evaluation
+        As it was saved.
+    """
     stored = read_versioned_json(Path(path), EVALUATION_VERSION)
     try:
         values = {each.name: stored[each.name] for each in fields(Evaluation)}

@@ -21,9 +21,42 @@ EVALUATION_VERSION = 1
 class Evaluation(Scores):
     """A method's scores without calibration, and how they were measured.
 
-    `baseline` is a simple classifier on the same windows and folds. `calibrated` holds the scores
-    after baseline calibration, if that was asked for. `changed` names the settings that are not
-    at their defaults.
+    Attributes
+    ----------
+    balanced_accuracy
+        From 0 to 1. Every participant and class counts the same.
+    interval
+        Its 95 % interval over participants; None for one person.
+    auc
+        The area under the ROC curve.
+    coverage
+        The share of labelled test windows that got an estimate.
+    confusion
+        Counts of windows, with a row for each true class.
+    per_class, per_person
+        The scores of each, by name.
+    measures
+        The method's own scores, by name.
+    chance
+        One over the number of classes.
+    baseline
+        The scores of a simple classifier on the same windows and folds.
+    calibrated
+        The scores after baseline calibration, if that was asked for.
+    method, settings, changed
+        The method's name, all its settings, and the names of those that are not at their defaults.
+    title
+        The method, and what sets this run apart.
+    sessions, layer, classes, channels
+        What it was tested on.
+    split, folds, seed
+        How the data was parted.
+    simulated
+        Whether the data is made up.
+    warnings
+        What was left out, or makes the scores doubtful.
+    software_version
+        Of the Cabinlab that measured it.
     """
 
     method: str
@@ -58,11 +91,20 @@ class Evaluation(Scores):
         return SPLITS[self.split] + (", simulated data" if self.simulated else "")
 
     def to_json(self) -> dict[str, Any]:
+        """What `cabinlab evaluate --json` prints."""
         optimistic = self.split == "shuffled"
         return {"format_version": EVALUATION_VERSION, **asdict(self), "optimistic": optimistic}
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
-        """Write JSON that `load_evaluation` reads."""
+        """Write JSON that `load_evaluation` reads.
+
+        Parameters
+        ----------
+        path
+            The new file.
+        force
+            Whether to replace what is there already.
+        """
         check_replaceable(Path(path), force=force)
         with new_file(Path(path)) as scratch:
             scratch.write_text(json.dumps(self.to_json(), ensure_ascii=False), encoding="utf-8")

@@ -95,7 +95,51 @@ def evaluate(
     scheduler: str = "",
     progress: Progress = no_progress,
 ) -> Evaluation:
-    """Cross-validate a method. Called again after a cancel or crash, it resumes."""
+    """Cross-validate a method. Called again after a cancel or crash, it resumes.
+
+    Parameters
+    ----------
+    sessions
+        Session folders, or studies that hold them.
+    method
+        The name of an installed method, or an instance.
+    classes
+        The labels to tell apart; "high=a+b" names several as one. By default, every label of a
+        span.
+    other
+        The name of a further class, for the windows that touch no chosen span.
+    layer
+        The annotator whose labels are used, without drafts. By default, the recorded events.
+    settings
+        The method's settings by name, as values or as text.
+    calibrate
+        Whether to score it after baseline calibration too; or the class that serves as the
+        baseline.
+    split
+        What the test side holds out: "participant", "session", "clip", "trial", "block" or the
+        optimistic "shuffled". By default, the first of participant, session, trial and block that
+        the data allows.
+    folds
+        How many folds. By default 10 of people, and otherwise 5.
+    per_person
+        Whether each participant gets a model of their own.
+    shuffle_labels
+        Whether to shuffle the classes, as a control that must score at chance.
+    seed
+        Sets the folds and the method's own chance, so that a run can be repeated.
+    jobs
+        How many processes fit folds at once.
+    scheduler
+        The address of a Dask scheduler to fit the folds on.
+    progress
+        Called with the share done, from 0 to 1, and a text. An error that it raises cancels the
+        call.
+
+    Returns
+    -------
+    Evaluation
+        The scores, beside those of a simple baseline.
+    """
     job = _Job(split, folds, seed, Workers(jobs, scheduler), per_person)
     dataset = load_dataset(
         sessions,
@@ -210,9 +254,54 @@ def train(
     force: bool = False,
     progress: Progress = no_progress,
 ) -> Model:
-    """Fit a method to all the sessions and save it in the folder `out`.
+    """Fit a method to all the sessions, and save it as a model.
 
-    Unless `measure` is false, it is cross-validated first, for the score on its card.
+    Parameters
+    ----------
+    sessions
+        Session folders, or studies that hold them.
+    method
+        The name of an installed method, or an instance.
+    out
+        The new model's folder.
+    classes
+        The labels to tell apart; "high=a+b" names several as one. By default, every label of a
+        span.
+    other
+        The name of a further class, for the windows that touch no chosen span.
+    layer
+        The annotator whose labels are used, without drafts. By default, the recorded events.
+    settings
+        The method's settings by name, as values or as text.
+    calibrate
+        Whether the model can be calibrated to a person later; or the class that serves as the
+        baseline.
+    measure
+        Whether to cross-validate it first, for the score on its card.
+    split
+        What the test side holds out: "participant", "session", "clip", "trial", "block" or the
+        optimistic "shuffled". By default, the first of participant, session, trial and block that
+        the data allows.
+    folds
+        How many folds. By default 10 of people, and otherwise 5.
+    description, credit, not_for
+        Text for its card: what it is, whose data it learnt from, and what it must not be used for.
+    seed
+        Sets the folds and the method's own chance, so that a run can be repeated.
+    jobs
+        How many processes fit folds at once.
+    scheduler
+        The address of a Dask scheduler to fit the folds on.
+    force
+        Whether to replace what is there already.
+    progress
+        Called with the share done, from 0 to 1, and a text. An error that it raises cancels the
+        call.
+
+    Returns
+    -------
+    Model
+        As it was saved.
     """
     job = _Job(split, folds, seed, Workers(jobs, scheduler))
     check_replaceable(Path(out), force=force, must_hold=CARD)

@@ -27,9 +27,18 @@ _BATCH = 256
 class Output:
     """What a tracker makes of one window.
 
-    Without `probabilities`, `reason` says why. `values` feed live displays and are stored with
-    the result; each name keeps one length. `events` are labels to emit at the window's end.
-    `windows` is how many lie behind it, if that is not the method's history.
+    Parameters
+    ----------
+    probabilities
+        One for each class, or None for no estimate.
+    reason
+        Why there is no estimate.
+    values
+        Numbers for live displays, which are stored with the result. Each name keeps one length.
+    events
+        Labels to emit at the window's end.
+    windows
+        How many windows lie behind it, if that is not the method's history.
     """
 
     probabilities: np.ndarray | None = None
@@ -55,6 +64,11 @@ class Tracker:
     """A method's state during one recording. This one keeps the last `history` windows.
 
     Times are in seconds on one clock, whose zero means nothing.
+
+    Parameters
+    ----------
+    method
+        The method whose state this is.
     """
 
     def __init__(self, method: Method) -> None:
@@ -62,7 +76,20 @@ class Tracker:
         self._recent: deque[np.ndarray] = deque(maxlen=method.needs.history)
 
     def step(self, features: np.ndarray, end_s: float) -> Output:
-        """Take the next usable window."""
+        """Take the next usable window.
+
+        Parameters
+        ----------
+        features
+            Those of that window.
+        end_s
+            When it ends, in seconds.
+
+        Returns
+        -------
+        Output
+            The estimate, or why there is none.
+        """
         self._recent.append(features)
         values = self.method.display_values(features)
         if len(self._recent) < self.method.needs.history:
@@ -87,8 +114,24 @@ class Tracker:
 class Method(ABC):
     """Turns windows into features, and features into class probabilities.
 
-    The constructor only checks and stores. Before anything else is called, `needs` is replaced
-    by one with every channel, unit and rate filled in, and `classes` is set.
+    The constructor only checks and stores. Before anything else is called, `needs` is replaced by
+    one with every channel, unit and rate filled in, and `classes` is set.
+
+    Parameters
+    ----------
+    settings
+        Values or text, by name, for the fields of `Settings`. The rest keep their defaults.
+
+    Attributes
+    ----------
+    name, summary
+        Its name among the entry points, and one line about it.
+    Settings
+        A frozen dataclass of `setting` fields.
+    needs
+        What `declare` gave.
+    classes
+        The names of the columns of `predict`.
     """
 
     name: ClassVar[str]
@@ -117,23 +160,61 @@ class Method(ABC):
 
     @abstractmethod
     def features(self, windows: Mapping[str, np.ndarray]) -> np.ndarray:
-        """windows × any shape, from each input's windows × channels × samples.
+        """Turn windows into features.
 
-        A row depends on its own window alone, and on nothing that was fitted: features are
-        computed once, for all folds.
+        A row depends on its own window alone, and on nothing that was fitted: features are computed
+        once, for all folds.
+
+        Parameters
+        ----------
+        windows
+            Windows × channels × samples by the name of each input, in its units and at its rate.
+
+        Returns
+        -------
+        numpy.ndarray
+            Windows × any shape.
         """
 
     @abstractmethod
     def fit(self, training: Training) -> Weights:
-        """Learn, and return all that `load` needs."""
+        """Learn.
+
+        Parameters
+        ----------
+        training
+            The examples, and ways to validate on them.
+
+        Returns
+        -------
+        dict of numpy.ndarray
+            All that `load` needs, by name.
+        """
 
     @abstractmethod
     def load(self, weights: Weights) -> None:
-        """Get ready to predict, from what `fit` returned."""
+        """Get ready to predict.
+
+        Parameters
+        ----------
+        weights
+            What `fit` returned.
+        """
 
     @abstractmethod
     def predict(self, x: np.ndarray) -> np.ndarray:
-        """examples × classes probabilities, from examples × history × features."""
+        """Give the probability of each class.
+
+        Parameters
+        ----------
+        x
+            Examples × history × features.
+
+        Returns
+        -------
+        numpy.ndarray
+            Examples × classes.
+        """
 
     def start_features(self) -> Features:
         """`features` for one recording, which may remember that recording's earlier windows.
@@ -147,7 +228,18 @@ class Method(ABC):
         return Tracker(self)
 
     def display_values(self, features: np.ndarray) -> Values:
-        """What a live display shows of one window."""
+        """What a live display shows of one window.
+
+        Parameters
+        ----------
+        features
+            Those of that window.
+
+        Returns
+        -------
+        dict
+            Numbers by name. Each name keeps one length.
+        """
         return {}
 
     def name_classes(self, chosen: Sequence[str]) -> tuple[str, ...]:
@@ -165,11 +257,35 @@ class Method(ABC):
         return f"no span of it holds {self.needs.reach_s:g} s of usable signal."
 
     def baseline(self, features: np.ndarray) -> np.ndarray:
-        """A summary of the windows of one person at rest."""
+        """Sum up one person at rest.
+
+        Parameters
+        ----------
+        features
+            Windows × features of their rest.
+
+        Returns
+        -------
+        numpy.ndarray
+            What `recentre` takes.
+        """
         return features.mean(axis=0)
 
     def recentre(self, features: np.ndarray, baseline: np.ndarray) -> np.ndarray:
-        """windows × features as seen from that person's baseline."""
+        """See features from a person's own baseline.
+
+        Parameters
+        ----------
+        features
+            Windows × features.
+        baseline
+            What `baseline` gave for that person.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of the same shape as `features`.
+        """
         return features - baseline
 
     def simple_baseline(self) -> Method | None:
@@ -177,7 +293,18 @@ class Method(ABC):
         return None
 
     def scores(self, replays: Sequence[Replay]) -> dict[str, float]:
-        """Further measures of one participant's test tracks, by names fit for a table."""
+        """Further measures of the method's own.
+
+        Parameters
+        ----------
+        replays
+            One participant's test windows, with what the method made of them.
+
+        Returns
+        -------
+        dict of float
+            By names fit for a table.
+        """
         return {}
 
 

@@ -16,17 +16,32 @@ MAX_HISTORY = 10_000
 
 @dataclass(frozen=True, kw_only=True)
 class Input:
-    """Channels of one stream, which reach the method under `name`.
+    """Channels of one stream. What is left empty is settled by the training sessions.
 
-    What is left empty is settled by the training sessions and then kept with the model:
-    `channels` (those of `type` that all share), `units` (one for all, or one each) and `rate_hz`.
-    Other units are converted or refused, unless `any_scale`. Streams slower than `min_rate_hz`
-    are refused.
-
-    A `physiological` input is checked for flat lines and railing, and is resampled through an
-    anti-alias filter; others, such as speed, may stand still and are interpolated. Values that
-    are not numbers give no estimate unless `allow_nan`. An `optional` input that is absent or
-    unusable arrives as NaN, and is dropped if the training sessions lack it.
+    Parameters
+    ----------
+    name
+        The key under which its windows reach the method.
+    type
+        The type of its channels, such as "EEG".
+    channels
+        Their names. By default, those of `type` that all sessions share.
+    units
+        One for all, or one each. Other units are converted or refused.
+    rate_hz
+        The rate to which it is resampled.
+    min_rate_hz
+        Slower streams are refused.
+    any_scale
+        Whether to take it in whatever unit it has.
+    physiological
+        Whether it is checked for flat lines and railing, and resampled through an anti-alias
+        filter. Others, such as speed, may stand still and are interpolated.
+    allow_nan
+        Whether values that are not numbers may reach the method. Otherwise they give no estimate.
+    optional
+        Whether it arrives as NaN when it is absent or unusable. It is then dropped if the training
+        sessions lack it.
     """
 
     name: str
@@ -49,10 +64,21 @@ class Input:
 
 @dataclass(frozen=True, kw_only=True)
 class Needs:
-    """Windows of `window_s` every `step_s`, on a grid of the first input's rows.
+    """What a method asks of a recording. Its windows lie on a grid of the first input's rows.
 
-    An estimate sees the features of the last `history` windows, each computed once. With
-    `spans` it sees a whole marked span instead: one of a class, or with one of these labels.
+    Parameters
+    ----------
+    inputs
+        One for each stream.
+    window_s
+        The length of a window, in seconds.
+    step_s
+        The time from one window to the next, in seconds.
+    history
+        An estimate sees the features of so many windows, each computed once.
+    spans
+        With any, an estimate sees a whole marked span instead: one of a class, or with one of these
+        labels.
     """
 
     inputs: tuple[Input, ...]

@@ -89,8 +89,24 @@ def weights_bytes(weights: Weights) -> bytes:
 class Training:
     """The training side of a fold, and nothing of its test side.
 
-    `x`, `y` and `participants` have a row for each estimate with a class. `progress` raises
-    when the user cancels, so call it often.
+    Attributes
+    ----------
+    x
+        Examples × history × features.
+    y
+        Each example's class, as a number from 0.
+    participants
+        Each example's participant.
+    rows
+        For each session, the windows that end an example.
+    history
+        How many windows an example has.
+    seed
+        For whatever the method leaves to chance.
+    progress
+        Takes the share done and a text. It raises when the user cancels, so call it often.
+    checkpoint
+        Keeps unfinished work, so that a long fit can resume.
     """
 
     tracks: Sequence[SessionWindows]
@@ -119,10 +135,21 @@ class Training:
         return np.repeat([t.participant for t in self.tracks], [len(r) for r in self.rows])
 
     def inner_folds(self, count: int = 5) -> list[tuple[np.ndarray, np.ndarray]]:
-        """(fit, validation) rows of `x`, for choosing settings and for stopping early.
+        """Folds for choosing settings and for stopping early.
 
-        They part people if there are three or more, else blocks of time that share no sample.
-        Every fit side has all classes; with very little data the list may be empty.
+        They part people if there are three or more, else blocks of time that share no sample. Every
+        fit side has all classes.
+
+        Parameters
+        ----------
+        count
+            How many are wanted.
+
+        Returns
+        -------
+        list of tuple
+            The rows of `x` to fit on, and those to validate on. With very little data there are
+            none.
         """
         people, person = np.unique(self.participants, return_inverse=True)
         if len(people) >= 3:

@@ -107,10 +107,29 @@ def calibrate(
     force: bool = False,
     progress: Progress = no_progress,
 ) -> Model:
-    """Save a copy of the model that is fitted to the session's participant.
+    """Save a copy of a model that is fitted to one participant.
 
-    The session is of that person at rest. For a method that learns online, it is any session with
-    marks (or labels in `layer`), and the copy starts from what was learnt there.
+    Parameters
+    ----------
+    model
+        A model, its folder or its name.
+    session
+        The folder of a session of that person at rest. For a method that learns online, it is any
+        session with marks, and the copy starts from what was learnt there.
+    out
+        The new model's folder.
+    layer
+        The annotator whose labels are used, without drafts. By default, the recorded events.
+    force
+        Whether to replace what is there already.
+    progress
+        Called with the share done, from 0 to 1, and a text. An error that it raises cancels the
+        call.
+
+    Returns
+    -------
+    Model
+        The copy.
     """
     model = model if isinstance(model, Model) else load_model(model)
     card = model.card

@@ -176,9 +176,19 @@ def _model_folders(study: str | os.PathLike[str] | None = None) -> list[Path]:
 def list_models(
     study: str | os.PathLike[str] | None = None, problems: list[str] | None = None
 ) -> list[Card]:
-    """The bundled models, the user's own, and those in the study's `models` folder.
+    """The bundled models and the user's own, without loading any.
 
-    A card that cannot be read is left out, and the reason is added to `problems`.
+    Parameters
+    ----------
+    study
+        A study's folder, whose `models` folder is listed too.
+    problems
+        A list to which the reason is added for each card that cannot be read, and is left out.
+
+    Returns
+    -------
+    list of Card
+        What each model is, needs and scored.
     """
     cards = []
     for folder in _model_folders(study):

@@ -28,7 +28,13 @@ _MAX_WEIGHTS_BYTES = 2 << 30
 
 
 class Model:
-    """A method with its weights, ready to predict."""
+    """A method with its weights, from `load_model`, `train` or `calibrate`.
+
+    Attributes
+    ----------
+    info
+        Its `name`, `classes`, `settings` and checksum, as they are stored with each result.
+    """
 
     def __init__(self, card: Card, weights: Weights) -> None:
         self.card = card
@@ -78,7 +84,18 @@ def prefixed(prefix: str, weights: Weights) -> Weights:
 
 
 def load_model(name_or_path: str | os.PathLike[str]) -> Model:
-    """Open a model by its folder, or by a name that `list_models` gives."""
+    """Open a trained model.
+
+    Parameters
+    ----------
+    name_or_path
+        Its folder, or a name that `list_models` gives.
+
+    Returns
+    -------
+    Model
+        Ready to predict.
+    """
     from safetensors import SafetensorError
     from safetensors.numpy import load
 

@@ -27,9 +27,24 @@ def predict(
     stream: str = "",
     progress: Progress = no_progress,
 ) -> Result:
-    """What the model gives for each window of the session: the same as it would have live.
+    """Run a model over a session. It gives the same as it would have live, and stores nothing.
 
-    `stream` is the id of the stream to use when several would do; by default, the first.
+    Parameters
+    ----------
+    session
+        An open session, or its folder.
+    model
+        A model, its folder or its name.
+    stream
+        The id of the stream to use when several would do. By default, the first.
+    progress
+        Called with the share done, from 0 to 1, and a text. An error that it raises cancels the
+        call.
+
+    Returns
+    -------
+    Result
+        An estimate for each window, or why there is none.
     """
     model = model if isinstance(model, Model) else load_model(model)
     with contextlib.ExitStack() as stack:

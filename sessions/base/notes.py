@@ -12,7 +12,15 @@ _NAMED_NOTES = 8
 
 @dataclass(frozen=True, order=True)
 class Note:
-    """A repair or a doubt that concerns the samples from `start_s` to `end_s`, both included."""
+    """A repair or a doubt.
+
+    Attributes
+    ----------
+    start_s, end_s
+        The stretch that it concerns, both ends included, in seconds since the session began.
+    text
+        What was found, and what was done.
+    """
 
     start_s: float
     end_s: float

@@ -61,10 +61,28 @@ NO_ESTIMATE = "no estimate"
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """One model's output over a session. `probabilities` is NaN where `reasons` has text.
+    """One model's output over a session, with a row for each window.
 
-    Each of `values` has a row for every window, NaN where the method gave none. `events` are
-    those that the model emitted offline; live ones are among the session's own.
+    Attributes
+    ----------
+    model
+        Its `name`, `classes`, `settings` and checksum.
+    stream_id
+        The stream on whose samples the windows lie.
+    start_s, end_s
+        Of each window, in seconds since the session began.
+    probabilities
+        Windows × classes; NaN where there is no estimate.
+    labels
+        The likeliest class of each window, or "no estimate".
+    reasons
+        Why a window has no estimate; empty where it has one.
+    live
+        Whether it was made while recording.
+    values
+        What the method gave beside probabilities, by name; NaN where it gave none.
+    events
+        Those that the model emitted offline. Live ones are among the session's own.
     """
 
     model: ModelInfo

@@ -24,11 +24,31 @@ MAX_CHANNELS = 4096
 class StreamInfo:
     """What a stream holds.
 
-    `nominal_rate_hz` is 0 for an irregular stream. `dtype` is a NumPy number type or "text".
-    `channel_types` defaults to `type` for every channel. `clock` says whose clock stamps the
-    samples: this computer's ("local"), an LSL sender's ("lsl"), or the device's own counter in
-    seconds ("device"), which is fitted to arrival times. `delay_s` is how long the device takes
-    to stamp a sample, and is subtracted from its times.
+    Parameters
+    ----------
+    name
+        As people call it, such as "EEG".
+    type
+        As in LSL, such as "EEG", "PPG" or "Markers".
+    nominal_rate_hz
+        Samples a second, as declared; 0 for an irregular stream.
+    channel_names
+        One for each channel; there are 1 to 4,096.
+    units
+        One for each channel, or "" if it has none.
+    channel_types
+        One for each channel. By default, `type`.
+    dtype
+        A NumPy number type, or "text".
+    clock
+        Whose clock stamps the samples: this computer's ("local"), an LSL sender's ("lsl"), or the
+        device's own counter in seconds ("device"), which is fitted to arrival times.
+    delay_s
+        How long the device takes to stamp a sample. It is subtracted from the times.
+    simulated
+        Whether the samples are made up.
+    details
+        Anything else that is known of the device, as text.
     """
 
     name: str
@@ -92,7 +112,24 @@ class StreamInfo:
 
 @dataclass(frozen=True, order=True)
 class Event:
-    """An instant (`duration_s` 0) or a span, in seconds since the session began."""
+    """An instant or a span that was marked, sent or logged.
+
+    Parameters
+    ----------
+    onset_s
+        Seconds since the session began.
+    duration_s
+        In seconds; 0 for an instant.
+    label
+        What happened.
+    source
+        Who says so: "experimenter", "system", a marker stream's name, and so on.
+
+    Attributes
+    ----------
+    end_s
+        Its onset plus its duration.
+    """
 
     onset_s: float
     duration_s: float

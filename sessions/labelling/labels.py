@@ -20,11 +20,34 @@ CHANNEL_ATTRIBUTE = "channel"
 
 @dataclass(frozen=True, slots=True)
 class Label:
-    """An instant (`duration_s` 0) or a span, in seconds since the session began.
+    """An instant or a span in an annotator's layer.
 
-    `frame` counts from 0 in the video with the id `video`, and is the frame that the label was set
-    on. `origin` is empty for a label made from nothing; otherwise it names the source, such as
-    "event:keyboard" or "model:eeg-workload-01". A `draft` is a proposal that nobody has accepted.
+    Parameters
+    ----------
+    onset_s
+        Seconds since the session began.
+    duration_s
+        In seconds; 0 for an instant.
+    label
+        Its code.
+    frame
+        The frame that it was set on, counted from 0; None if it was set on none.
+    attributes
+        The values of its scheme's attributes, by name.
+    note
+        The annotator's free text.
+    origin
+        Empty for a label made from nothing. Otherwise its source, such as "event:keyboard" or
+        "model:eeg-workload-01".
+    video
+        The id of the video that `frame` is in.
+    draft
+        Whether it is a proposal that nobody has accepted.
+
+    Attributes
+    ----------
+    end_s
+        Its onset plus its duration.
     """
 
     onset_s: float

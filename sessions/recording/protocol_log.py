@@ -102,7 +102,18 @@ class ProtocolRun:
 
 
 def read_protocol_runs(session: str | os.PathLike[str]) -> list[ProtocolRun]:
-    """The protocols that were run in a session folder, in order; mostly none or one."""
+    """Read what a session's protocols presented, and what the participant did.
+
+    Parameters
+    ----------
+    session
+        The session's folder.
+
+    Returns
+    -------
+    list of ProtocolRun
+        In the order in which they ran; mostly none or one.
+    """
     path = Path(session) / PROTOCOL_LOG
     if not path.is_file():
         return []

@@ -93,9 +93,19 @@ def needs_recovery(folder: Path) -> bool:
 
 
 def recover(session: str | os.PathLike[str]) -> bool:
-    """Finish a session whose recorder died. Returns False if there was nothing to add to it.
+    """Finish a session whose recorder died.
 
     Damage is logged as warnings and stored in the session's notes, and the journal is then kept.
+
+    Parameters
+    ----------
+    session
+        The session's folder.
+
+    Returns
+    -------
+    bool
+        False if there was nothing to add to it.
     """
     recovery = recover_session(Path(session))
     for line in (*recovery.problems, *recovery.remarks):

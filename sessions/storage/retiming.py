@@ -40,7 +40,19 @@ _CLOCK_RESTART_S = 1.0
 
 @dataclass(frozen=True)
 class Retimed:
-    """How one stream's times changed: the largest move, and how many samples moved over 2 ms."""
+    """How one stream's times changed.
+
+    Attributes
+    ----------
+    stream_id
+        Its key in `Session.streams`.
+    largest_move_s
+        How far the sample that moved most did so, in seconds.
+    moved_samples
+        How many samples moved by over 2 ms.
+    notes
+        A summary of the repairs and doubts in its new times.
+    """
 
     stream_id: str
     largest_move_s: float

@@ -32,10 +32,28 @@ _log = logging.getLogger(__name__)
 
 
 class Stream:
-    """One stream of a session.
+    """One stream of a session. Its samples and times stay on disk: slice them to read.
 
-    `data`, `time_s` and `source_time_s` stay on disk: slice them to read. `gaps_s` has a
-    (start, end) row for each stretch with missing samples.
+    Attributes
+    ----------
+    id
+        Its key in `Session.streams`.
+    info
+        Its channels, units and rate.
+    data
+        Samples × channels, in `info.units`.
+    time_s
+        The corrected time of each sample, in seconds since the session began.
+    source_time_s
+        Each sample's stamp as it was received, on the sender's clock.
+    gaps_s
+        A (start, end) row, in seconds, for each stretch with missing samples.
+    true_rate_hz
+        Samples a second, as measured.
+    notes
+        The repairs and doubts in its times, each with its stretch.
+    timing_notes
+        Their summary, as text.
     """
 
     def __init__(self, stream_id: str, group: Any, retimed: Any = None) -> None:
@@ -101,7 +119,20 @@ class Stream:
     def read(
         self, start_s: float = -np.inf, end_s: float = np.inf
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Times and samples from `start_s` up to `end_s`."""
+        """The samples of a stretch.
+
+        Parameters
+        ----------
+        start_s, end_s
+            Seconds since the session began. The end is not included.
+
+        Returns
+        -------
+        time_s
+            The time of each sample.
+        data
+            Samples × channels, in `info.units`.
+        """
         if self.info.is_regular:
             rows = slice(bisect_left(self.time_s, start_s), bisect_left(self.time_s, end_s))
             return self.time_s[rows], self.data[rows]
@@ -117,7 +148,31 @@ def _streams_in(file: Any) -> dict[str, Stream]:
 
 
 class Session:
-    """An open session. Close it, or use it in a `with` block."""
+    """An open session, from `open_session`. Close it, or use it in a `with` block.
+
+    Attributes
+    ----------
+    path
+        Its folder.
+    participant, task
+        As they were named.
+    started_utc
+        When it began, in ISO 8601; empty if that is not known.
+    duration_s
+        From Record to Stop, in seconds.
+    simulated
+        Whether any of it is made up.
+    attributes
+        Every attribute at the root of `recording.h5`.
+    streams
+        Each `Stream` by its id, with those that were worked out afterwards.
+    events
+        Marks, markers and gaps.
+    notes
+        Doubts that concern the whole session, such as a sleep of the computer.
+    problems
+        What was left out in opening it, and why.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -193,7 +248,20 @@ class Session:
         return sorted(names.values())
 
     def labels(self, layer: str, *, drafts: bool = False) -> list[Label]:
-        """A layer's labels in time order, with bad marks and what carries over from clips."""
+        """A layer's labels, with bad marks and what carries over from clips.
+
+        Parameters
+        ----------
+        layer
+            One of `layers()`.
+        drafts
+            Whether to include proposals that nobody has accepted.
+
+        Returns
+        -------
+        list of Label
+            In time order.
+        """
         for clip in {each.clip for each in find_showings(self)}:
             if not clip.exists() and not clip_folder(clip).exists():
                 _log.warning("%s showed %s, which is missing; so are its labels.", self.path, clip)
@@ -222,7 +290,20 @@ class Session:
         return BadMarks(marks, self.duration_s)
 
     def to_mne(self, stream: str | None = None, *, layer: str | None = None) -> Any:
-        """An `mne.io.Raw` of one stream, with events, labels and gaps as annotations."""
+        """One stream for MNE, with events, labels and gaps as annotations.
+
+        Parameters
+        ----------
+        stream
+            Its id. By default, the main signal and whatever was sampled together with it.
+        layer
+            The only layer whose labels are wanted. By default, all.
+
+        Returns
+        -------
+        mne.io.Raw
+            EEG, EOG, ECG and EMG are in volts. Others are `misc`, in the session's units.
+        """
         from ..exchange.exporters.mne_raw import to_mne
 
         return to_mne(self, stream, layer=layer)
@@ -239,7 +320,18 @@ class Session:
 
 
 def open_session(path: str | os.PathLike[str]) -> Session:
-    """Open a session folder (or its `recording.h5`) for reading."""
+    """Open a session for reading.
+
+    Parameters
+    ----------
+    path
+        Its folder, or its `recording.h5`.
+
+    Returns
+    -------
+    Session
+        Close it, or use it in a `with` block.
+    """
     folder = Path(path)
     if folder.name == RECORDING:
         folder = folder.parent

@@ -67,10 +67,32 @@ def export_session(
     force: bool = False,
     progress: Progress = no_progress,
 ) -> Exported:
-    """Write a session, or every session of a study, in one of `FORMATS`.
+    """Write a session, or every session of a study, in another program's format.
 
-    `layer` and `stream` limit it to one label layer and one stream. `for_sharing` leaves out
-    video, sound, dates and notes.
+    Parameters
+    ----------
+    session
+        The folder of a session or of a study.
+    out
+        A file; a folder for "bids", "csv" and studies.
+    format
+        "bids", "edf", "bdf", "brainvision", "xdf", "csv", "mat", "labels-csv", "eaf" or "boris".
+    layer
+        The only layer whose labels are wanted.
+    stream
+        The only stream that is wanted.
+    for_sharing
+        Whether to leave out video, sound, dates and notes.
+    force
+        Whether to replace what is there already.
+    progress
+        Called with the share done, from 0 to 1, and a text. An error that it raises cancels the
+        call.
+
+    Returns
+    -------
+    Exported
+        The `paths` that were written, and `warnings` of all that was changed or left out.
     """
     if format not in FORMATS:
         raise CabinlabError(f"'{format}' is not one of the formats: {', '.join(FORMATS)}.")

@@ -52,10 +52,32 @@ def import_file(
     force: bool = False,
     progress: Progress = no_progress,
 ) -> Imported:
-    """Make the session `out` from a recording.
+    """Make a session from another program's recording.
 
-    A folder, or a table that holds several sessions, makes `out` a study or adds to that study.
-    `label` marks each file from start to end. `mapping` is a mapping's name or file.
+    Parameters
+    ----------
+    source
+        A file, or a folder of them.
+    out
+        The new session's folder. With a folder, or a table that holds several sessions, it is a
+        study, which may exist already.
+    participant
+        The participant's id, in place of what the file says.
+    label
+        An event of this name is added, from the start to the end.
+    mapping
+        How to read a table: the name or the file of a mapping. By default it is recognised or
+        guessed.
+    force
+        Whether to replace what is there already.
+    progress
+        Called with the share done, from 0 to 1, and a text. An error that it raises cancels the
+        call.
+
+    Returns
+    -------
+    Imported
+        The folders of the new `sessions`, and `warnings` of all that was skipped or guessed.
     """
     source, out = Path(source), Path(out)
     choices = _Choices(_as_mapping(mapping), participant, label)

@@ -61,8 +61,34 @@ def join_files(
 ) -> Imported:
     """Make one session of several files or sessions.
 
-    They are placed by their dates, or by the event that has one of the names in `markers`.
-    `shifts_s` then moves each later by so many seconds.
+    Parameters
+    ----------
+    sources
+        Two or more recordings or session folders.
+    out
+        The new session's folder.
+    markers
+        The names of an event that all of them hold, and by which they are lined up. By default they
+        are placed by their dates.
+    shifts_s
+        One for each source, which then moves later by so many seconds.
+    participant
+        The participant's id, in place of what the file says.
+    label
+        An event of this name is added, from the start to the end.
+    mapping
+        How to read a table: the name or the file of a mapping. By default it is recognised or
+        guessed.
+    force
+        Whether to replace what is there already.
+    progress
+        Called with the share done, from 0 to 1, and a text. An error that it raises cancels the
+        call.
+
+    Returns
+    -------
+    Imported
+        The new folder in `sessions`, and `warnings`.
     """
     paths, out, warnings = list(map(Path, sources)), Path(out), list[str]()
     if len(paths) < 2 or len({path.resolve() for path in paths}) < len(paths):

@@ -113,9 +113,29 @@ def import_labels(
     mapping: Mapping | None = None,
     force: bool = False,
 ) -> ImportedLabels:
-    """Add a label file to a session, as the layer `layer` (by default, the file's name).
+    """Add a file of labels to a session, as a layer.
 
-    `shift_s` is the session time at which the file's times start.
+    Parameters
+    ----------
+    source
+        A table of labels, or a BORIS or ELAN file.
+    session
+        The session's folder.
+    layer
+        The layer's name. By default, the file's.
+    observation
+        Which to take, if a BORIS file holds several.
+    shift_s
+        The session time at which the file's times start, in seconds.
+    mapping
+        Gives the file's encoding, and new names for its labels.
+    force
+        Whether to replace what is there already.
+
+    Returns
+    -------
+    ImportedLabels
+        The `layer`, the `count` of its labels, and `warnings`.
     """
     source, warnings, mapping = Path(source), list[str](), mapping or Mapping()
     with open_session(session) as opened:
