@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from PySide6.QtCore import QRect, Qt, QTimer
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import (
     QApplication,
@@ -17,6 +17,7 @@ from PySide6.QtWidgets import (
 from ...analysis.face.streams import STATE
 from ...sessions.base.errors import CabinlabError
 from ...sessions.base.records import Message
+from ..common.overlays import ShownFrame
 from ..common.plain_text import plain_label
 from ..common.theme import set_role
 from ..models.record.face import GlanceCalibration, face_signals, is_tracked, newest_points
@@ -58,9 +59,9 @@ class LiveFace(QWidget):
         self.hide()
         live.on_message.append(self._on_message)
 
-    def paint_over(self, painter: QPainter, picture: QRect, video_id: str) -> None:
-        if self.landmarks.isChecked() and is_tracked(self._live, video_id):
-            paint_face(painter, picture, newest_points(self._live, video_id))
+    def paint_over(self, painter: QPainter, frame: ShownFrame) -> None:
+        if self.landmarks.isChecked() and is_tracked(self._live, frame.video_id):
+            paint_face(painter, frame.box, newest_points(self._live, frame.video_id))
 
     def advance(self) -> None:
         if not self._attempt:

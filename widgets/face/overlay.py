@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from PySide6.QtCore import QPointF, QRect, QRectF, Qt
+from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen, QPolygonF
 
 from ...analysis.face.streams import OUTLINES, STORED_LANDMARKS
@@ -13,11 +13,8 @@ _LINES = [[STORED_LANDMARKS.index(number) for number in line] for line in OUTLIN
 _INK, _EDGE = QColor("#7fe0ff"), QColor(0, 0, 0, 110)
 
 
-def paint_face(painter: QPainter, picture: QRect | QRectF, points: np.ndarray | None) -> None:
+def paint_face(painter: QPainter, box: QRectF, points: np.ndarray | None) -> None:
     """`points` are shares of the picture's width and height. None is written as "no face"."""
-    box = QRectF(picture)
-    painter.save()
-    painter.setClipRect(box)
     if points is None:
         size = painter.fontMetrics().size(0, " no face ")
         tag = QRectF(box.right() - size.width(), box.bottom() - 18, size.width(), 18)
@@ -33,4 +30,3 @@ def paint_face(painter: QPainter, picture: QRect | QRectF, points: np.ndarray | 
             painter.setPen(pen)
             for line in lines:
                 painter.drawPolyline(line)
-    painter.restore()

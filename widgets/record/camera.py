@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 
-from PySide6.QtCore import QRect, QSize, Qt
+from PySide6.QtCore import QRect, QRectF, QSize, Qt
 from PySide6.QtGui import QColor, QImage, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
+from ..common.overlays import Overlay, ShownFrame, paint_overlays
 from ..common.theme import colours
 from ..models.record.live_rig import LiveRig
 
@@ -16,9 +17,9 @@ _CENTRE = Qt.AlignmentFlag.AlignCenter
 
 
 class CameraView(QWidget):
-    def __init__(self, live: LiveRig, paint_over: Callable[[QPainter, QRect, str], None]) -> None:
+    def __init__(self, live: LiveRig, overlays: Sequence[Overlay]) -> None:
         super().__init__()
-        self._live, self._paint_over = live, paint_over
+        self._live, self._overlays = live, overlays
         self.setFixedHeight(164)
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -47,7 +48,7 @@ class CameraView(QWidget):
                 target.setSize(image.size().scaled(cell, Qt.AspectRatioMode.KeepAspectRatio))
                 target.moveCenter(area.center())
                 painter.drawImage(target, image)
-                self._paint_over(painter, target, stream_id)
+                paint_overlays(painter, self._overlays, ShownFrame(QRectF(target), stream_id))
                 if stream_id in stalled:  # a frozen picture looks like a still driver
                     painter.fillRect(target, QColor(theme.alarm))
                     painter.setPen(QColor(theme.on_colour))

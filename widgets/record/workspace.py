@@ -63,7 +63,7 @@ class RecordWorkspace(QWidget):
         self.method = MethodDisplayHost(live)
         self.model = ModelPanel(live, self.traces)
         self.face = LiveFace(live)
-        self.camera = CameraView(live, self.face.paint_over)
+        self.camera = CameraView(live, [self.face.paint_over])
         self.pad = MarkerPad(live, self.hotkeys)
         self.events = EventList(live)
         self._due_s = {"panels": 0.0, "quality": 0.0, "beep": 0.0}

@@ -9,7 +9,6 @@ from PySide6.QtGui import QResizeEvent, QShowEvent
 from PySide6.QtWidgets import QLineEdit, QSplitter, QTabWidget, QVBoxLayout, QWidget
 
 from ..common.plain_text import button_text
-from ..face.panel import FacePanel
 from ..method_displays.body import BodyView
 from ..models.body import review_excerpts
 from ..models.review.coding import Coder
@@ -19,6 +18,7 @@ from .agreement_panel import AgreementPanel
 from .code_pad import CodePad
 from .commands import make_commands
 from .controls import row
+from .face_panel import FacePanel
 from .label_table import LabelPanel
 from .overview import Overview
 from .reporter import Reporter

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, QSizeF, Qt, QTimer
@@ -12,6 +11,7 @@ from PySide6.QtWidgets import QWidget
 
 from ...sessions.video.frame_reader import CACHE_BYTES
 from ...sessions.video.video_tracks import VideoTrack
+from ..common.overlays import Overlay, ShownFrame, paint_overlays
 from ..common.plain_text import plain_label
 from ..common.theme import colours
 from ..models.review.frames import Answer, FrameFeed, Request
@@ -161,10 +161,8 @@ class VideoPane(QWidget):
 
     def _paint_overlays(self, painter: QPainter, box: QRectF) -> None:
         assert self._answer
-        for paint in self._grid.overlays:
-            painter.save()
-            paint(painter, box, self.track, self._answer.request.row)
-            painter.restore()
+        time_s = float(self.track.time_s[self._answer.request.row])
+        paint_overlays(painter, self._grid.overlays, ShownFrame(box, self.track.id, time_s))
 
     def _paint_tags(self, painter: QPainter, box: QRectF) -> None:
         assert self._answer
@@ -200,8 +198,7 @@ class VideoGrid(QWidget):
         super().__init__()
         self.review = review
         self.panes: list[VideoPane] = []
-        # Each is given the painter, the picture's place, its track and its row.
-        self.overlays: list[Callable[[QPainter, QRectF, VideoTrack, int], None]] = []
+        self.overlays: list[Overlay] = []
         self._alone = False
         self._arranged: object = None
         self._empty = plain_label(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
-from PySide6.QtCore import QRectF, Qt, Signal
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QPainter, QShowEvent
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QVBoxLayout, QWidget
 
@@ -20,16 +20,16 @@ from ...analysis.face.streams import EMBEDDING, IMAGE_NETWORK, LANDMARKS, STATE
 from ...analysis.networks.pretrained import is_installed
 from ...sessions.base.progress import Progress
 from ...sessions.storage.session import Stream
-from ...sessions.video.video_tracks import VideoTrack
 from ..common.networks_dialog import show_networks
+from ..common.overlays import ShownFrame
 from ..common.plain_text import plain_label
+from ..face.overlay import paint_face
 from ..models.review.coding import Coder
 from ..models.review.editor import Hint
 from ..models.review.playhead import time_text
 from ..models.review.tiers import LabelSource, TierKind
-from ..review.controls import choice_box, row, tool_button
-from ..review.reporter import Reporter
-from .overlay import paint_face
+from .controls import choice_box, row, tool_button
+from .reporter import Reporter
 
 _NOT_SET = "Use the selection"
 _BY_HAND = (
@@ -95,9 +95,10 @@ class FacePanel(QWidget):
         for box in (self.embeddings, self.landmarks):
             box.setFocusPolicy(Qt.FocusPolicy.TabFocus)
 
-    def paint_over(self, painter: QPainter, picture: QRectF, track: VideoTrack, row: int) -> None:
-        if self.landmarks.isChecked() and (stream := self._stream(LANDMARKS, track.id)):
-            paint_face(painter, picture, landmarks_at(stream, float(track.time_s[row])))
+    def paint_over(self, painter: QPainter, frame: ShownFrame) -> None:
+        assert frame.time_s is not None
+        if self.landmarks.isChecked() and (stream := self._stream(LANDMARKS, frame.video_id)):
+            paint_face(painter, frame.box, landmarks_at(stream, frame.time_s))
 
     def refresh(self) -> None:
         state, has_video = self._stream(STATE), self.video.count() > 0
