@@ -12,7 +12,89 @@ from PySide6.QtCore import QObject, QTimer, Signal
 from ...sessions.base.errors import CabinlabError, Cancelled, describe
 from ...sessions.base.progress import Progress
 
+Work = Callable[[Progress], Any]
 _POLL_MS = 30
+
+
+def _ignore(*news: object) -> None:
+    pass
+
+
+class JobRunner(QObject):
+    """Runs a widget's jobs: `work(progress)` on a thread, and then one handler on the window's.
+
+    The handlers of an abandoned job are never called, so a stale result cannot be shown. Jobs are
+    cancelled when `parent` is deleted.
+
+    `busy_changed` and `ended` come before the handler, which therefore has the last word.
+    """
+
+    progressed = Signal(float, str)
+    busy_changed = Signal(bool)
+    ended = Signal()
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self._wanted: list[Job] = []
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._wanted)
+
+    def start(
+        self,
+        work: Work,
+        done: Callable[[Any], object],
+        failed: Callable[[str], object] = _ignore,
+        cancelled: Callable[[], object] = _ignore,
+    ) -> None:
+        """Run this in place of any earlier job. `failed` is given a text for the user."""
+        self.abandon()
+        self.add(work, done, failed, cancelled)
+
+    def add(
+        self,
+        work: Work,
+        done: Callable[[Any], object],
+        failed: Callable[[str], object] = _ignore,
+        cancelled: Callable[[], object] = _ignore,
+    ) -> None:
+        """As `start`, but beside the earlier jobs."""
+        job = Job(work, self)
+        job.progressed.connect(lambda share, text: self._pass_on(job, share, text))
+        job.done.connect(lambda result: self._end(job, done, result))
+        job.failed.connect(lambda text: self._end(job, failed, text))
+        job.cancelled.connect(lambda: self._end(job, cancelled))
+        self._wanted.append(job)
+        if len(self._wanted) == 1:
+            self.busy_changed.emit(True)
+
+    def cancel(self) -> None:
+        """Ask the newest job to stop at its next progress report. It may still finish."""
+        if self._wanted:
+            self._wanted[-1].cancel()
+
+    def abandon(self) -> None:
+        """Ask every job to stop, and hear no more of them."""
+        for job in tuple(self._wanted):
+            job.cancel()
+            self._forget(job)
+
+    def _pass_on(self, job: Job, share: float, text: str) -> None:
+        if job in self._wanted:
+            self.progressed.emit(share, text)
+
+    def _end(self, job: Job, handler: Callable[..., object], *news: object) -> None:
+        job.deleteLater()
+        if job in self._wanted:
+            self._forget(job)
+            handler(*news)
+
+    def _forget(self, job: Job) -> None:
+        self._wanted.remove(job)
+        self.ended.emit()
+        if not self._wanted:
+            self.busy_changed.emit(False)
 
 
 class Job(QObject):
@@ -26,7 +108,7 @@ class Job(QObject):
     failed = Signal(str)
     cancelled = Signal()
 
-    def __init__(self, work: Callable[[Progress], Any], parent: QObject) -> None:
+    def __init__(self, work: Work, parent: QObject) -> None:
         super().__init__(parent)
         self._state = state = _State()
         self._thread = threading.Thread(target=state.run, args=(work,), name="job", daemon=True)
@@ -66,7 +148,7 @@ class _State:
         self.result: Any = None
         self.error: Exception | None = None
 
-    def run(self, work: Callable[[Progress], Any]) -> None:
+    def run(self, work: Work) -> None:
         try:
             self.result = work(self._report)
         except Exception as error:

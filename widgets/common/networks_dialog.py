@@ -21,7 +21,7 @@ from PySide6.QtWidgets import (
 from ...analysis.networks import pretrained
 from ...sessions.base.progress import Progress
 from .file_dialogs import choose_file, choose_folder
-from .jobs import Job
+from .jobs import JobRunner
 from .plain_text import plain_label, plain_tooltip
 from .theme import set_role
 
@@ -41,9 +41,10 @@ class NetworksDialog(QDialog):
         self.status.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.bar = QProgressBar(maximum=1000, textVisible=False)
         self.stop, close = _button("Cancel"), _button("Close")
-        self.stop.clicked.connect(lambda: self._job and self._job.cancel())
         close.clicked.connect(self.close)
-        self._job: Job | None = None
+        self._jobs = JobRunner(self)
+        self._jobs.progressed.connect(self._progressed)
+        self.stop.clicked.connect(self._jobs.cancel)
         grid, bottom, layout = QGridLayout(), QHBoxLayout(), QVBoxLayout(self)
         grid.setColumnStretch(0, 1)
         grid.setHorizontalSpacing(12)
@@ -86,14 +87,18 @@ class NetworksDialog(QDialog):
         self._start(name, partial(pretrained.install_from, name, source))
 
     def _start(self, name: str, work: Callable[[Progress], object]) -> None:
-        if self._job and self._job.running:
+        def done(_: object) -> None:
+            self._end(f"{name} is installed.", "good")
+            self.installed.emit(name)
+
+        if self._jobs.busy:
             return
-        self._job = job = Job(work, self)
-        job.progressed.connect(self._progressed)
-        job.done.connect(lambda _: self._end(f"{name} is installed.", "good"))
-        job.done.connect(lambda _: self.installed.emit(name))
-        job.failed.connect(lambda text: self._end(text, "alarm"))
-        job.cancelled.connect(lambda: self._end("Cancelled.", "muted"))
+        self._jobs.start(
+            work,
+            done,
+            failed=lambda text: self._end(text, "alarm"),
+            cancelled=lambda: self._end("Cancelled.", "muted"),
+        )
         self._progressed(0, f"Getting {name}…")
         self._set_busy(True)
         self.stop.setFocus()

@@ -24,7 +24,7 @@ from ...devices.runtime.catalogue import Entry, can_scan, catalogue
 from ...devices.runtime.rig import COMMON_OPTIONS, DeviceConfig
 from ...sessions.base.errors import CabinlabError
 from ...sessions.base.settings import Option
-from ..common.jobs import Job
+from ..common.jobs import JobRunner
 from ..common.plain_text import plain_label
 from ..common.theme import set_role
 from .option_form import OptionForm
@@ -47,7 +47,7 @@ class AddDeviceDialog(QDialog):
         self._device = device
         self._entries = catalogue([device.driver] if device else None)
         self._found: list[Found] = []
-        self._job: Job | None = None
+        self._jobs = JobRunner(self)
         self._build()
         self.kinds.currentRowChanged.connect(self._show_kind)
         self.kinds.setCurrentRow(0)
@@ -103,7 +103,7 @@ class AddDeviceDialog(QDialog):
         return self._entries[self.kinds.currentRow()]
 
     def _show_kind(self) -> None:
-        self._forget_job()
+        self._jobs.abandon()
         driver = self._entry.driver
         self.heading.setText(self._entry.title)
         self.hint.setText(driver.hint if driver else "")
@@ -127,12 +127,14 @@ class AddDeviceDialog(QDialog):
         return [editor.parentWidget() for editor in self.form.editors.values()]
 
     def _scan(self) -> None:
-        if not (driver := self._entry.driver) or (self._job and self._job.running):
+        if not (driver := self._entry.driver) or self._jobs.busy:
             return
         self._show_scan_state("Scanning…")
-        self._job = Job(lambda _: driver.scan(SCAN_S), self)
-        self._job.done.connect(self._show_found)
-        self._job.failed.connect(lambda text: self._show_scan_state(text, "alarm"))
+        self._jobs.start(
+            lambda _: driver.scan(SCAN_S),
+            self._show_found,
+            failed=lambda text: self._show_scan_state(text, "alarm"),
+        )
 
     def _show_found(self, found: list[Found]) -> None:
         self._found = found
@@ -167,19 +169,15 @@ class AddDeviceDialog(QDialog):
             self._finish(config)
             return
         # A locked keyring asks for its password, and waits.
-        self._forget_job()
-        self._job = Job(lambda _: secret.store(values[secret.account_option], typed), self)
-        self._job.done.connect(lambda _: self._finish(config))
-        self._job.failed.connect(self._show_problem)
+        self._jobs.start(
+            lambda _: secret.store(values[secret.account_option], typed),
+            lambda _: self._finish(config),
+            self._show_problem,
+        )
 
     def _finish(self, config: DeviceConfig) -> None:
         self.chosen.emit(config)
         self.accept()
-
-    def _forget_job(self) -> None:
-        if self._job:
-            self._job.blockSignals(True)
-            self._job = None
 
     def _show_scan_state(self, text: str, role: str = "muted") -> None:
         self.scan_state.setText(text)

@@ -10,7 +10,7 @@ from PySide6.QtGui import QColor, QImage, QPainter, QPainterPath, QPaintEvent, Q
 from PySide6.QtWidgets import QWidget
 
 from ...sessions.base.errors import CabinlabError, describe
-from ..common.jobs import Job
+from ..common.jobs import JobRunner
 from ..common.theme import category_colour, colours
 from ..models.body import SPANS_S, Body, Excerpt, Scalp, Strip, read_body
 from .base import CENTRE, LINE_PX, RIGHT, write
@@ -31,7 +31,7 @@ class BodyView(QWidget):
         self.body: Body | None = None
         self.note = "Reading the signals…"
         self._excerpts, self._centred = excerpts, centred
-        self._job: Job | None = None
+        self._jobs = JobRunner(self)
         self.setMinimumHeight(140)
         self._timer = QTimer(self, interval=_EVERY_MS)
         self._timer.timeout.connect(self.refresh)
@@ -42,18 +42,14 @@ class BodyView(QWidget):
         self.refresh()
 
     def refresh(self) -> None:
-        if not self.isVisible() or (self._job and self._job.running):
+        if not self.isVisible() or self._jobs.busy:
             return
         try:
             excerpts = self._excerpts()
         except (CabinlabError, OSError) as error:
             self._fail(describe(error))
             return
-        if self._job:
-            self._job.deleteLater()
-        self._job = Job(lambda _: read_body(excerpts), self)
-        self._job.done.connect(self._show)
-        self._job.failed.connect(self._fail)
+        self._jobs.start(lambda _: read_body(excerpts), self._show, self._fail)
 
     def _show(self, body: Body) -> None:
         self.body = body

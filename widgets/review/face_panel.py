@@ -157,11 +157,10 @@ class FacePanel(QWidget):
 
         def then(summary: object) -> str:
             self.tracked.emit()
+            self._set_tracking(False)
             return str(summary)
 
-        job = self._reporter.start(work, then)
-        for ending in (job.done, job.failed, job.cancelled):
-            ending.connect(lambda *_: self._set_tracking(False))
+        self._reporter.start(work, then, partial(self._set_tracking, False))
         self._set_tracking(True)
 
     def _set_tracking(self, tracking: bool) -> None:

@@ -12,8 +12,7 @@ from PySide6.QtWidgets import (
 )
 
 from ...sessions.base.errors import CabinlabError, describe
-from ...sessions.base.progress import Progress
-from ..common.jobs import Job
+from ..common.jobs import JobRunner, Work
 from ..common.plain_text import plain_label
 from ..common.theme import set_role
 from ..models.review.editor import Hint
@@ -33,20 +32,22 @@ class Reporter(QWidget):
         layout.setStretch(0, 1)
         self.banner.hide()
         self.before_command: Command | None = None
-        self._jobs: list[Job] = []
+        self._jobs = JobRunner(self)
         self._doing = plain_label(role="muted")
         self._bar = QProgressBar(maximum=100, textVisible=False)
         self._bar.setFixedSize(120, 10)
         self._busy = QWidget()
-        self._busy.setLayout(row(self._doing, self._bar, tool_button("Cancel", self._cancel_last)))
+        self._busy.setLayout(row(self._doing, self._bar, tool_button("Cancel", self._jobs.cancel)))
         self._busy.hide()
+        self._jobs.progressed.connect(self._show_progress)
+        self._jobs.ended.connect(self._busy.hide)
         self.setLayout(layout := row(self.status, self._busy))
         layout.setStretch(0, 1)
         self.setFixedHeight(self._busy.sizeHint().height())
 
     @property
     def busy(self) -> bool:
-        return bool(self._jobs)
+        return self._jobs.busy
 
     def say(self, text: str, role: str = "muted") -> None:
         self.status.setText(text)
@@ -81,35 +82,28 @@ class Reporter(QWidget):
             return True
         return False
 
-    def start(self, work: Callable[[Progress], Any], then: Callable[[Any], object]) -> Job:
-        """Run `work` on a thread, and then `then` as a command."""
-        job = Job(work, self)
-        self._jobs.append(job)
-        job.progressed.connect(self._show_progress)
-        job.done.connect(lambda result: self.run_aside(lambda: then(result)))
-        job.failed.connect(self.fail)
-        job.cancelled.connect(lambda: self.say("Cancelled"))
-        for ending in (job.done, job.failed, job.cancelled):
-            ending.connect(lambda *_: self._forget(job))
-        return job
+    def start(
+        self, work: Work, then: Callable[[Any], object], otherwise: Command = lambda: None
+    ) -> None:
+        """Run `work` on a thread, and then `then` as a command.
+
+        `otherwise` follows instead if the work fails or is cancelled.
+        """
+
+        def failed(text: str) -> None:
+            self.fail(text)
+            otherwise()
+
+        def cancelled() -> None:
+            self.say("Cancelled")
+            otherwise()
+
+        self._jobs.add(work, lambda result: self.run_aside(lambda: then(result)), failed, cancelled)
 
     def abandon_jobs(self) -> None:
-        for job in tuple(self._jobs):
-            job.blockSignals(True)
-            job.cancel()
-            self._forget(job)
+        self._jobs.abandon()
 
     def _show_progress(self, share: float, text: str) -> None:
         self._doing.setText(text)
         self._bar.setValue(round(100 * share))
         self._busy.show()
-
-    def _cancel_last(self) -> None:
-        for job in self._jobs[-1:]:
-            job.cancel()
-
-    def _forget(self, job: Job) -> None:
-        if job in self._jobs:
-            self._jobs.remove(job)
-            job.deleteLater()
-        self._busy.hide()

@@ -11,7 +11,7 @@ from ...sessions.files.layout import RECORDING
 from ...sessions.storage.finding import find_sessions
 from ...sessions.storage.layers import list_layers
 from ..common.file_dialogs import choose_file, choose_folder
-from ..common.jobs import Job
+from ..common.jobs import JobRunner
 from ..common.plain_text import plain_label
 from ..common.theme import set_role
 from .controls import named, row
@@ -29,7 +29,7 @@ class StartPage(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self._study: Path | None = None
-        self._job: Job | None = None
+        self._jobs = JobRunner(self)
         self.hint = plain_label(role="muted", wrap=True)
         self.sessions = named(QTreeWidget(), "Sessions of the study")
         self.sessions.setRootIsDecorated(False)
@@ -68,11 +68,7 @@ class StartPage(QWidget):
 
     def refresh(self) -> None:
         if study := self._study:
-            if self._job:
-                self._job.blockSignals(True)
-                self._job.deleteLater()
-            self._job = Job(lambda _: _list_sessions(study), self)
-            self._job.done.connect(self._show)
+            self._jobs.start(lambda _: _list_sessions(study), self._show)
 
     def _show(self, found: list[tuple[Path, list[str]]]) -> None:
         self.sessions.clear()

@@ -140,13 +140,13 @@ class VideosPanel(QWidget):
                 return session_tracks(session, progress)
 
         def then(found: Any) -> None:
+            self._loading = False
             self._review.set_tracks(*found)
             if choose in (ids := [video_id for video_id, _ in self._entries]):
                 self.videos.setCurrentRow(ids.index(choose))
 
         self._loading = True
-        job = self._reporter.start(work, then)
-        job.done.connect(lambda: setattr(self, "_loading", False))
+        self._reporter.start(work, then)
 
     def _heard(self, topic: str) -> None:
         if topic != "tracks":

@@ -61,9 +61,7 @@ class ReviewWorkspace(QWidget):
                 self.session_path = before if self.page else None
                 self.reporter.say("")
 
-        job = self.reporter.start(partial(open_subject, asked), show)
-        job.failed.connect(give_up)
-        job.cancelled.connect(give_up)
+        self.reporter.start(partial(open_subject, asked), show, give_up)
 
     def close_session(self) -> None:
         """Spans that are still open end at the playhead."""

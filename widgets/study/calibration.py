@@ -19,7 +19,7 @@ from ... import analysis
 from ...analysis.models.cards import MODELS_FOLDER, find_model, read_card
 from ...sessions.base.errors import CabinlabError
 from ...sessions.base.progress import Progress
-from ..common.jobs import Job
+from ..common.jobs import JobRunner
 from ..common.plain_text import plain_label
 from ..common.theme import set_role
 from ..models.study.folder import unused_path
@@ -52,6 +52,7 @@ class CalibrationDialog(QDialog):
         self.setWindowTitle("Baseline calibration")
         self.setModal(False)
         self._participant, self._study, self._record = participant, study, record
+        self._jobs = JobRunner(self)
         self._clock, self._timer = QElapsedTimer(), QTimer(self, interval=100)
         self.steps, self.status = plain_label(wrap=True), plain_label(wrap=True)
         self.progress = QProgressBar(textVisible=False)
@@ -84,9 +85,7 @@ class CalibrationDialog(QDialog):
             return analysis.calibrate(card.path, path, out, progress=progress).card.path
 
         self._show("Recorded; the participant may move. Calibrating…", "muted", can_start=False)
-        job = Job(work, self)
-        job.done.connect(self._saved)
-        job.failed.connect(self.failed)
+        self._jobs.start(work, self._saved, self.failed)
 
     def failed(self, text: str) -> None:
         self.start_button.setText("Try again")

@@ -7,7 +7,7 @@ from PySide6.QtGui import QColor, QImage, QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QWidget
 
 from ...analysis.output.drawings import Drawing
-from ..common.jobs import Job
+from ..common.jobs import JobRunner
 from ..common.theme import THEMES
 
 _PX_PER_INCH = 92
@@ -24,7 +24,7 @@ class DrawingView(QWidget):
         super().__init__()
         self.image = QImage()
         self._drawing: Drawing | None = None
-        self._job: Job | None = None
+        self._jobs = JobRunner(self)
         self._text = ""
         self._timer = QTimer(self, singleShot=True, interval=_SETTLE_MS)
         self._timer.timeout.connect(self._draw)
@@ -56,7 +56,7 @@ class DrawingView(QWidget):
     def _draw(self) -> None:
         if (drawing := self._drawing) is None:
             return
-        if self._job and self._job.running:
+        if self._jobs.busy:
             self._timer.start()
             return
         width, height = max(1, self.width()), max(1, self.height())
@@ -69,8 +69,4 @@ class DrawingView(QWidget):
                 self.image, self._text = QImage.fromData(png), problem
                 self.update()
 
-        if self._job:
-            self._job.deleteLater()
-        self._job = Job(lambda _: drawing.png(inches, dpi), self)
-        self._job.done.connect(show)
-        self._job.failed.connect(lambda text: show(b"", text))
+        self._jobs.start(lambda _: drawing.png(inches, dpi), show, lambda text: show(b"", text))

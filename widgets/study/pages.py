@@ -13,7 +13,7 @@ from ...analysis.output.drawings import Drawing
 from ...analysis.output.tables import Table, save_tables
 from ...sessions.base.errors import CabinlabError
 from ..common.file_dialogs import choose_new_file
-from ..common.jobs import Job
+from ..common.jobs import JobRunner
 from ..common.plain_text import button_text, plain_label
 from .drawing_view import DrawingView
 from .figures import Figure, FigureView
@@ -38,6 +38,7 @@ class Pages(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.save_folder = Path()
+        self._saving = JobRunner(self)
         self._pages: Sequence[Page] = ()
         self.warning = plain_label(role="warning", wrap=True)
         self.tabs = QTabBar(expanding=False, drawBase=False)
@@ -141,9 +142,11 @@ class Pages(QWidget):
     ) -> None:
         def chosen(path: Path) -> None:
             if slow:
-                job = Job(lambda _: save(path), self)
-                job.done.connect(lambda _: self.reported.emit(f"Saved {path}", False))
-                job.failed.connect(lambda text: self.reported.emit(text, True))
+                self._saving.add(
+                    lambda _: save(path),
+                    lambda _: self.reported.emit(f"Saved {path}", False),
+                    lambda text: self.reported.emit(text, True),
+                )
                 return
             try:
                 save(path)

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 from ...analysis.evaluation import score_tables as tables
 from ...analysis.evaluation.comparison import Comparison, compare, distinct_titles
 from ...analysis.evaluation.outcome import Evaluation
-from ..common.jobs import Job
+from ..common.jobs import JobRunner
 from ..common.plain_text import plain_label
 from ..models.study.folder import Kept
 from .figures import confusion_figure, roc_figure, scores_figure
@@ -23,7 +23,7 @@ class ResultsView(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self._evaluations: dict[Path, Evaluation] = {}
-        self._job: Job | None = None
+        self._jobs = JobRunner(self)
         self.empty = plain_label(
             "No evaluations yet.\nTick sessions and classes, choose a method, and press Evaluate.",
             "muted",
@@ -77,7 +77,7 @@ class ResultsView(QWidget):
     def _show_chosen(self) -> None:
         evaluations = list(self._evaluations.values())
         ticked = [each for row, each in enumerate(evaluations) if self.list.is_ticked(row)]
-        self._job = None
+        self._jobs.abandon()
         if len(ticked) > 1:
             self._compare(ticked)
         elif self.list.currentRow() >= 0:
@@ -93,19 +93,16 @@ class ResultsView(QWidget):
 
     def _compare(self, evaluations: Sequence[Evaluation]) -> None:
         def show(pairs: Sequence[Comparison], warning: str = "") -> None:
-            if self._job is job:
-                sets = dict(zip(distinct_titles(evaluations), evaluations, strict=True))
-                figure = scores_figure(sets, evaluations)
-                found = tables.comparison_tables(evaluations, pairs)[: 2 if pairs else 1]
-                notes = "; ".join(dict.fromkeys(each.note for each in pairs if each.note))
-                pages = [Page(table.title, table, figure) for table in reversed(found)]
-                warning = warning or (notes and f"Mind: {notes}.")
-                self.pages.set_pages(pages, ([warning] if warning else []))
+            sets = dict(zip(distinct_titles(evaluations), evaluations, strict=True))
+            figure = scores_figure(sets, evaluations)
+            found = tables.comparison_tables(evaluations, pairs)[: 2 if pairs else 1]
+            notes = "; ".join(dict.fromkeys(each.note for each in pairs if each.note))
+            pages = [Page(table.title, table, figure) for table in reversed(found)]
+            warning = warning or (notes and f"Mind: {notes}.")
+            self.pages.set_pages(pages, ([warning] if warning else []))
 
         # The test is quick, but loading SciPy for it is not.
-        self._job = job = Job(lambda _: compare(evaluations), self)
-        job.done.connect(show)
-        job.failed.connect(lambda text: show([], text))
+        self._jobs.start(lambda _: compare(evaluations), show, lambda text: show([], text))
 
 
 def _shortened(text: str, limit: int = 28) -> str:

@@ -26,8 +26,7 @@ from PySide6.QtWidgets import (
 from ...analysis.framework.contract import Method
 from ...analysis.models.cards import Card
 from ...sessions.base.errors import CabinlabError
-from ...sessions.base.progress import Progress
-from ..common.jobs import Job
+from ..common.jobs import JobRunner, Work
 from ..common.plain_text import plain_label, plain_tooltip
 from ..common.theme import set_role
 from ..models.study.analyses import AnalysisResult
@@ -51,8 +50,8 @@ class StudyWorkspace(QWidget):
         super().__init__(parent)
         self._folder = Path()
         self._methods: Mapping[str, type[Method]] = {}
-        self._reading: Job | None = None
-        self._job: Job | None = None
+        self._reading = JobRunner(self)
+        self._jobs = JobRunner(self)
         self._again: Callable[[], None] = lambda: None
         self.sessions, self.form = SessionList(), DesignForm()
         self.results, self.models, self.analyses = ResultsView(), ModelList(), AnalysesView()
@@ -69,30 +68,21 @@ class StudyWorkspace(QWidget):
 
     def set_study_folder(self, path: Path) -> None:
         """Show the folder's sessions, evaluations and models; call it again to refresh."""
-
-        def show(study: Study) -> None:
-            if self._reading is job:
-                self._show_study(study)
-
-        if self._reading:
-            self._reading.cancel()
         if path != self._folder:
             self.analyses.forget()
         self._folder = self.analyses.pages.save_folder = path
         self.results.pages.save_folder = path / EVALUATIONS_FOLDER
-        self._reading = job = Job(partial(read_study, path), self)
-        job.done.connect(show)
-        job.failed.connect(self._report_problem)
+        self._reading.start(partial(read_study, path), self._show_study, self._report_problem)
 
     @property
     def busy(self) -> bool:
         """Whether a training, evaluation or analysis is running."""
-        return self._job is not None and self._job.running
+        return self._jobs.busy
 
     def cancel(self) -> None:
         """Stop the running job, which the user can then resume."""
-        if self._job and self.busy:
-            self._job.cancel()
+        if self.busy:
+            self._jobs.cancel()
             self.cancel_button.setEnabled(False)
             self._report("Stopping…")
 
@@ -154,6 +144,8 @@ class StudyWorkspace(QWidget):
         self.evaluate_button.clicked.connect(lambda: self._with_design(self._evaluate))
         self.train_button.clicked.connect(lambda: self._with_design(self._train))
         self.copy_button.clicked.connect(lambda: self._with_design(self._copy_evaluation))
+        self._jobs.busy_changed.connect(self._set_running)
+        self._jobs.progressed.connect(self._progressed)
         self.cancel_button.clicked.connect(self.cancel)
         self.resume_button.clicked.connect(lambda: self._again())
 
@@ -229,17 +221,10 @@ class StudyWorkspace(QWidget):
         QApplication.clipboard().setText(command)
         self._report("The command is on the clipboard.")
 
-    def _start(self, work: Callable[[Progress], Any], show: Callable[[Any], None]) -> None:
+    def _start(self, work: Work, show: Callable[[Any], None]) -> None:
         self._again = partial(self._start, work, show)
-        self._job = job = Job(work, self)
-        self._set_running(True)
+        self._jobs.start(work, show, self._report_problem, self._cancelled)
         self._progressed(0, "Starting")
-        job.progressed.connect(self._progressed)
-        for signal in (job.done, job.failed, job.cancelled):
-            signal.connect(lambda *_: self._set_running(False))
-        job.done.connect(show)
-        job.failed.connect(self._report_problem)
-        job.cancelled.connect(self._cancelled)
 
     def _progressed(self, share: float, text: str) -> None:
         self.progress.setValue(round(share * _STEPS))

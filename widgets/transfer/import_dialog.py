@@ -29,7 +29,7 @@ from ...sessions.exchange.importers.mapping import Mapping, known_mappings, load
 from ...sessions.exchange.importers.preview import LABELS, Preview, first_preview
 from ...sessions.files.layout import RECORDING
 from ...sessions.storage.finding import find_sessions
-from ..common.jobs import Job
+from ..common.jobs import JobRunner
 from ..common.plain_text import plain_label, plain_tooltip
 from ..common.theme import set_role
 from ..models.study.transfer import (
@@ -88,7 +88,7 @@ class ImportDialog(JobDialog):
         self.study = study
         self.sources: list[Path] = []
         self.preview: Preview | None = None
-        self._looking: Job | None = None
+        self._looking = JobRunner(self)
         self._make_fields()
         self._arrange()
         self.mappings.activated.connect(self._look)
@@ -207,8 +207,7 @@ class ImportDialog(JobDialog):
     def _look(self) -> None:
         """Find out, away from this thread, what the first file is."""
         self.preview = None
-        if self._looking:
-            self._looking.blockSignals(True)
+        self._looking.abandon()
         self._show_fields()
         if not self.sources:
             return
@@ -224,9 +223,7 @@ class ImportDialog(JobDialog):
             found = first_preview(sources, chosen)
             return found, find_sessions([study]) if found.format == LABELS else []
 
-        self._looking = Job(look, self)
-        self._looking.done.connect(lambda found: self._show_preview(*found))
-        self._looking.failed.connect(self._show_problem)
+        self._looking.start(look, lambda found: self._show_preview(*found), self._show_problem)
 
     def _show_problem(self, text: str) -> None:
         self._show_preview(Preview(self.sources[0], "", Mapping(), problem=text), [])

@@ -21,7 +21,7 @@ from PySide6.QtWidgets import (
 
 from ...sessions.base.errors import CabinlabError
 from ...sessions.base.progress import Progress
-from ..common.jobs import Job
+from ..common.jobs import JobRunner
 from ..common.plain_text import plain_label
 from ..common.theme import set_role
 
@@ -56,7 +56,9 @@ class JobDialog(QDialog):
         super().__init__(parent)
         self.setWindowTitle(title)
         self.setModal(False)
-        self.job: Job | None = None
+        self._jobs = JobRunner(self)
+        self._jobs.busy_changed.connect(self._show_busy)
+        self._jobs.progressed.connect(self._show_progress)
         self.form = QWidget()
         self.status = plain_label(wrap=True)
         self.details = QPlainTextEdit(readOnly=True, tabChangesFocus=True)
@@ -90,7 +92,7 @@ class JobDialog(QDialog):
 
     @property
     def busy(self) -> bool:
-        return self.job is not None and self.job.running
+        return self._jobs.busy
 
     def tell(self, text: str, role: str = "muted", lines: Sequence[str] = ()) -> None:
         self.status.setText(text.replace("use --force", "tick 'Replace what exists'"))
@@ -107,14 +109,12 @@ class JobDialog(QDialog):
         except CabinlabError as error:
             self.tell(str(error), "alarm")
             return
-        self.job = job = Job(work, self)
-        for signal in (job.done, job.failed, job.cancelled):
-            signal.connect(lambda *_: self._show_busy(False))
-        job.progressed.connect(self._show_progress)
-        job.done.connect(self.finished_with)
-        job.failed.connect(lambda text: self.tell(text, "alarm"))
-        job.cancelled.connect(lambda: self.tell("Cancelled. Nothing was left half-made."))
-        self._show_busy(True)
+        self._jobs.start(
+            work,
+            self.finished_with,
+            failed=lambda text: self.tell(text, "alarm"),
+            cancelled=lambda: self.tell("Cancelled. Nothing was left half-made."),
+        )
         self._show_progress(0.0, "Starting…")
 
     def _show_progress(self, share: float, text: str) -> None:
@@ -130,12 +130,11 @@ class JobDialog(QDialog):
         self.close_button.setFocus()
 
     def _cancel_or_close(self) -> None:
-        if self.job and self.busy:
-            self.job.cancel()
+        if self.busy:
+            self._jobs.cancel()
         else:
             self.reject()
 
     def reject(self) -> None:
-        if self.job:
-            self.job.cancel()
+        self._jobs.cancel()
         super().reject()

@@ -10,6 +10,7 @@ from cabinlab.devices.drivers.muse import MuseDriver
 from cabinlab.devices.emulators.muse import MuseEmulator
 from cabinlab.devices.runtime.registry import driver_names, load_driver
 from cabinlab.devices.runtime.rig import DeviceConfig
+from cabinlab.widgets.common.jobs import Job
 from cabinlab.widgets.devices import add_device
 from tests.devices.harness import broken_radio, no_hardware  # noqa: F401
 
@@ -85,10 +86,10 @@ def test_a_slow_scan_blocks_nothing_and_never_fills_another_drivers_form(
     dialog, _ = open_dialog("muse")
     with MuseEmulator():
         click(qtbot, dialog.scan_button)
-        job = dialog.findChild(add_device.Job)
+        assert dialog.findChild(Job)
         choose_kind(qtbot, dialog, "polar")
         release.set()
-        qtbot.waitUntil(lambda: not job.running, timeout=30_000)
+        qtbot.waitUntil(lambda: not dialog.findChild(Job), timeout=30_000)
     assert dialog.form.editors["address"].text() == "" and not dialog.found.isVisible()
 
 
