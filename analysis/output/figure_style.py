@@ -1,4 +1,4 @@
-"""What the report's figures share. They are SVG, in which text stays text."""
+"""What all figures share. In SVG, text stays text."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import threading
 import warnings
 import zlib
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 from .markup import SIMULATED, shown
@@ -39,6 +40,25 @@ _STYLE: dict[Any, Any] = {
 }
 # Matplotlib's settings are global, and the window may make two reports at once.
 _ONE_AT_A_TIME = threading.Lock()
+# For the scripts that Matplotlib's own font lacks: Windows', macOS's and Linux's usual fonts.
+_FALLBACK_FONTS = (
+    *("Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Nirmala UI", "Leelawadee UI"),
+    *("Arial Unicode MS", "Noto Sans CJK JP", "Droid Sans Fallback"),
+)
+
+
+@dataclass(frozen=True)
+class Palette:
+    """The colours of a chart that can follow the window's theme. `categories` are "C0" and on."""
+
+    paper: str
+    ink: str
+    muted: str
+    line: str
+    categories: tuple[str, ...]
+
+
+PRINT = Palette("#ffffff", "#1a1d21", "#565e69", "#c5cad2", COLOURS)
 
 
 class Sheet:
@@ -85,18 +105,55 @@ class Sheet:
 
 
 @contextlib.contextmanager
-def drawing() -> Iterator[None]:
+def drawing(palette: Palette | None = None) -> Iterator[None]:
     from matplotlib import style
 
-    with _ONE_AT_A_TIME, style.context(["default", _STYLE]), warnings.catch_warnings():
+    styles = ["default", _STYLE, _chart_style(palette) if palette else {}]
+    with _ONE_AT_A_TIME, style.context(styles), warnings.catch_warnings():
         # The browser draws the text, with its own fonts.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
 
 
+def _chart_style(palette: Palette) -> dict[str, Any]:
+    from matplotlib import font_manager, rcsetup
+
+    installed = font_manager.get_font_names()
+    return {
+        "font.family": ["sans-serif", *(name for name in _FALLBACK_FONTS if name in installed)],
+        "font.size": 9.2,
+        "text.color": palette.ink,
+        "grid.color": palette.line,
+        "grid.linewidth": 0.5,
+        "axes.axisbelow": True,
+        "axes.prop_cycle": rcsetup.cycler(color=palette.categories),
+        **dict.fromkeys(("figure.facecolor", "axes.facecolor"), palette.paper),
+        **dict.fromkeys(("axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"), palette.muted),
+        **dict.fromkeys(("axes.spines.left", "axes.spines.bottom"), False),
+        **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 0),
+    }
+
+
+def current_palette() -> Palette:
+    """The one that `drawing` was given."""
+    from matplotlib import rcParams
+
+    names = ("figure.facecolor", "text.color", "axes.labelcolor", "grid.color")
+    paper, ink, muted, line = (rcParams[name] for name in names)
+    return Palette(paper, ink, muted, line, tuple(rcParams["axes.prop_cycle"].by_key()["color"]))
+
+
 def short(text: str, most: int = 26) -> str:
     text = shown(text)
     return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
+def short_in_middle(text: str, most: int) -> str:
+    """For names that may differ only at their ends."""
+    text, kept = shown(text), max(2, most - 1)
+    if len(text) <= kept + 1:
+        return text
+    return f"{text[: kept - kept // 2]}…{text[-(kept // 2) :]}"
 
 
 def with_unit(name: str, unit: str) -> str:

@@ -11,22 +11,19 @@ from PySide6.QtWidgets import QHBoxLayout, QPushButton, QTabBar, QVBoxLayout, QW
 
 from ...analysis.output.drawings import Drawing
 from ...analysis.output.tables import Table, save_tables
-from ...sessions.base.errors import CabinlabError
 from ..common.file_dialogs import choose_new_file
 from ..common.jobs import JobRunner
 from ..common.plain_text import button_text, plain_label
 from .drawing_view import DrawingView
-from .figures import Figure, FigureView
 from .table_views import PlainTable, narrow_combo
 
 
 @dataclass(frozen=True)
 class Page:
-    """A table with a painted figure above it, or named drawings of which one is shown."""
+    """A table, named drawings of which one is shown, or the drawing above the table."""
 
     title: str
     table: Table | None = None
-    figure: Figure | None = None
     drawings: Sequence[tuple[str, Drawing]] = ()
 
 
@@ -43,7 +40,7 @@ class Pages(QWidget):
         self.warning = plain_label(role="warning", wrap=True)
         self.tabs = QTabBar(expanding=False, drawBase=False)
         self.caption = plain_label(role="muted", wrap=True)
-        self.figure_view, self.drawing_view = FigureView(), DrawingView()
+        self.drawing_view = DrawingView()
         self.table = PlainTable("Results")
         self.which = narrow_combo("Figure shown")
         self.figure_button = QPushButton("Save figure…")
@@ -65,7 +62,6 @@ class Pages(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         for widget in (self.warning, self.tabs, self.caption):
             layout.addWidget(widget)
-        layout.addWidget(self.figure_view, 3)
         layout.addWidget(self.drawing_view, 3)
         layout.addWidget(self.table, 2)
         layout.addLayout(buttons)
@@ -94,8 +90,7 @@ class Pages(QWidget):
 
     def _show_page(self) -> None:
         page = self._page
-        self.figure_view.set_figure(page.figure)
-        self.figure_button.setEnabled(bool(page.figure or page.drawings))
+        self.figure_button.setEnabled(bool(page.drawings))
         self.which.clear()
         for number, (name, _) in enumerate(page.drawings, 1):
             self.which.addItem(f"{number} of {len(page.drawings)}: {name}")
@@ -105,7 +100,7 @@ class Pages(QWidget):
         self.caption.setVisible(self.caption.text() not in ("", page.title))
         self.table.setVisible(page.table is not None)
         if page.table:
-            self._show_table(page.table, under_figure=page.figure is not None)
+            self._show_table(page.table, under_figure=bool(page.drawings))
 
     def _show_table(self, table: Table, under_figure: bool) -> None:
         is_prose = len(table.header) <= 2 and isinstance(table.rows[0][-1], str)
@@ -129,31 +124,20 @@ class Pages(QWidget):
         self.drawing_view.set_drawing(self._drawing())
 
     def _save_figure(self) -> None:
-        if figure := self._page.figure or self._drawing():
-            kinds = "PNG, SVG or PDF (*.png *.svg *.pdf)"
-            self._ask_path("figure.png", kinds, figure.save, slow=isinstance(figure, Drawing))
+        if drawing := self._drawing():
+            self._ask_path("figure.png", "PNG, SVG or PDF (*.png *.svg *.pdf)", drawing.save)
 
     def _save_tables(self) -> None:
         shown = [page.table for page in self._pages if page.table]
         self._ask_path("tables.csv", "CSV (*.csv)", lambda path: save_tables(path, shown))
 
-    def _ask_path(
-        self, name: str, kinds: str, save: Callable[[Path], None], slow: bool = False
-    ) -> None:
+    def _ask_path(self, name: str, kinds: str, save: Callable[[Path], None]) -> None:
         def chosen(path: Path) -> None:
-            if slow:
-                self._saving.add(
-                    lambda _: save(path),
-                    lambda _: self.reported.emit(f"Saved {path}", False),
-                    lambda text: self.reported.emit(text, True),
-                )
-                return
-            try:
-                save(path)
-            except CabinlabError as error:
-                self.reported.emit(str(error), True)
-            else:
-                self.reported.emit(f"Saved {path}", False)
+            self._saving.add(
+                lambda _: save(path),
+                lambda _: self.reported.emit(f"Saved {path}", False),
+                lambda text: self.reported.emit(text, True),
+            )
 
         start = self.save_folder / name
         choose_new_file(self, f"Save {start.stem}", kinds, chosen, start)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from pathlib import Path
 
 from PySide6.QtCore import Qt
@@ -11,10 +12,12 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 from ...analysis.evaluation import score_tables as tables
 from ...analysis.evaluation.comparison import Comparison, compare, distinct_titles
 from ...analysis.evaluation.outcome import Evaluation
+from ...analysis.evaluation.score_figures import confusion_figure, roc_figure, scores_figure
+from ...analysis.output.drawings import Drawing
+from ...analysis.output.tables import Table
 from ..common.jobs import JobRunner
 from ..common.plain_text import plain_label
 from ..models.study.folder import Kept
-from .figures import confusion_figure, roc_figure, scores_figure
 from .pages import Page, Pages
 from .table_views import PlainTable
 
@@ -87,8 +90,7 @@ class ResultsView(QWidget):
         dots = scores_figure(tables.variants(evaluation), [evaluation])
         found = tables.all_tables(evaluation)
         figures = [dots, roc_figure(evaluation), confusion_figure(evaluation)]
-        figures += [None] * (len(found) - len(figures))
-        pages = [Page(t.title, t, figure) for t, figure in zip(found, figures, strict=True)]
+        pages = [_page(table, figure) for table, figure in zip_longest(found, figures)]
         self.pages.set_pages(pages, evaluation.warnings)
 
     def _compare(self, evaluations: Sequence[Evaluation]) -> None:
@@ -97,12 +99,16 @@ class ResultsView(QWidget):
             figure = scores_figure(sets, evaluations)
             found = tables.comparison_tables(evaluations, pairs)[: 2 if pairs else 1]
             notes = "; ".join(dict.fromkeys(each.note for each in pairs if each.note))
-            pages = [Page(table.title, table, figure) for table in reversed(found)]
+            pages = [_page(table, figure) for table in reversed(found)]
             warning = warning or (notes and f"Mind: {notes}.")
             self.pages.set_pages(pages, ([warning] if warning else []))
 
         # The test is quick, but loading SciPy for it is not.
         self._jobs.start(lambda _: compare(evaluations), show, lambda text: show([], text))
+
+
+def _page(table: Table, figure: Drawing | None) -> Page:
+    return Page(table.title, table, [(table.title, figure)] if figure else [])
 
 
 def _shortened(text: str, limit: int = 28) -> str:

@@ -38,10 +38,12 @@ def type_in(qtbot, grid, row, column, text):
     qtbot.waitUntil(lambda: grid.cell(row, column).text() == text, timeout=PATIENCE_MS)
 
 
-def save_as(qtbot, view, button, path):
+def save_as(qtbot, pages, button, path):
     qtbot.mouseClick(button, LEFT)
-    (dialog,) = (each for each in view.findChildren(QFileDialog) if each.isVisible())
+    (dialog,) = (each for each in pages.findChildren(QFileDialog) if each.isVisible())
     assert not dialog.isModal()
-    dialog.fileSelected.emit(str(path))
-    dialog.close()
+    with qtbot.waitSignal(pages.reported, timeout=PATIENCE_MS) as reported:
+        dialog.fileSelected.emit(str(path))
+        dialog.close()
+    assert reported.args == [f"Saved {path}", False]
     return path

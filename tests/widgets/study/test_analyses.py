@@ -34,9 +34,7 @@ def cells(grid):
 def saved_svg(qtbot, pages, path):
     """The figure's text, once it has been drawn on screen and saved."""
     qtbot.waitUntil(lambda: not pages.drawing_view.image.isNull(), timeout=PATIENCE_MS)
-    with qtbot.waitSignal(pages.reported, timeout=PATIENCE_MS):
-        save_as(qtbot, pages, pages.figure_button, path)
-    return path.read_text("utf-8")
+    return save_as(qtbot, pages, pages.figure_button, path).read_text("utf-8")
 
 
 def repeated(qtbot, view, cli, *more):

@@ -4,11 +4,13 @@ import shlex
 import threading
 
 import pytest
-from PySide6.QtGui import QImage
+from PySide6.QtGui import QColor, QImage
 from PySide6.QtWidgets import QApplication
 
 from cabinlab import analysis
 from cabinlab.analysis.methods.tangent_lr import TangentLr
+from cabinlab.analysis.output.drawings import Drawing
+from cabinlab.widgets.common.theme import apply_theme, colours
 from cabinlab.widgets.study.calibration import CalibrationDialog
 from cabinlab.widgets.transfer.report_dialog import ReportDialog
 from tests.analysis.studies import eeg, eeg_session, make_study
@@ -54,17 +56,36 @@ def test_evaluate_compare_and_save(qtbot, study, tmp_path):
         "tangent-lr",
         "3",
     }
+    pages = results.pages
     saved = {
-        suffix: save_as(qtbot, results, results.pages.figure_button, tmp_path / f"figure.{suffix}")
+        suffix: save_as(qtbot, pages, pages.figure_button, tmp_path / f"figure.{suffix}")
         for suffix in ("png", "svg", "pdf")
     }
     assert QImage(str(saved["png"])).width() == 2160
     assert "on unseen people" in saved["svg"].read_text("utf-8")
     assert saved["pdf"].read_bytes().startswith(b"%PDF")
-    assert (
-        "p (Holm)"
-        in save_as(qtbot, results, results.pages.tables_button, tmp_path / "t.csv").read_text()
-    )
+    assert "p (Holm)" in save_as(qtbot, pages, pages.tables_button, tmp_path / "t.csv").read_text()
+
+
+def test_charts_follow_the_theme_and_are_drawn_aside(qtbot, qapp, study, monkeypatch):
+    threads, png = set(), Drawing.png
+
+    def watched(*arguments):
+        threads.add(threading.current_thread())
+        return png(*arguments)
+
+    monkeypatch.setattr(Drawing, "png", watched)
+    workspace = opened(qtbot, study)
+    run(qtbot, workspace, workspace.evaluate_button)
+    view = workspace.results.pages.drawing_view
+
+    def is_themed():
+        return view.image.valid(0, 0) and view.image.pixelColor(0, 0) == QColor(colours().plot)
+
+    for name in ("light", "dark"):
+        apply_theme(qapp, name)
+        qtbot.waitUntil(is_themed, timeout=PATIENCE_MS)
+    assert threads and threading.main_thread() not in threads
 
 
 def test_choices_reach_the_model_and_one_click_runs_it_live(qtbot, study, cli):
