@@ -1,1 +1,1 @@
-"""Measures of glances and of driving: arrays in, numbers out."""
+"""The catalogue of measures, and the arithmetic behind them. Nothing here reads a file."""

@@ -13,6 +13,7 @@ import numpy as np
 from ...sessions.base.types import Event
 from ..checks.verdict import counted
 from ..framework.classes import label_key
+from ..measures.quantities import BAND_NAMES
 from ..measures.spans import Spans
 from ..output.figure_style import (
     BLUE,
@@ -29,7 +30,6 @@ from ..output.figure_style import (
 from .averages import Average, onsets_by_label
 from .findings import Curve, Findings
 from .pooling import change_unit
-from .signals import BAND_NAMES
 
 MAX_LANES = 24
 # The label that covers the most time is the background to the others.

@@ -17,12 +17,15 @@ from ...sessions.storage.session import Session
 from ..agreement.annotators import MAX_ANNOTATORS, agree
 from ..checks.streams import FAULTS, StreamQuality, session_quality
 from ..checks.verdict import Verdict, judge
+from ..measures.catalogue.braking import brake_threshold
+from ..measures.evidence import Evidence
+from ..measures.quantities import BAND_NAMES, BRAKE
 from ..measures.series import Series
 from ..measures.spans import Spans
 from . import averages, trials
 from .marks import AS_RECORDED, Marks, read_marks
+from .reading import read_evidence
 from .settings import ReportSettings
-from .signals import BAND_NAMES, BRAKE, SignalReader
 from .trials import Row
 
 _PLOTTED_POINTS = 700
@@ -42,7 +45,7 @@ class Curve:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Findings:
-    """`rows` are by table. `facts` are what the methods paragraph tells, by topic."""
+    """`rows` are by table. The methods paragraph tells `facts`, and each quantity's source."""
 
     name: str
     participant: str
@@ -59,6 +62,7 @@ class Findings:
     model_curves: dict[str, list[Curve]]
     notes: list[str]
     facts: dict[str, list[str]]
+    sources: dict[str, str]
 
 
 def examine(
@@ -66,37 +70,26 @@ def examine(
 ) -> Findings:
     marks = read_marks(session, settings)
     quality = session_quality(session, progress=lambda share, text: progress(0.4 * share, text))
-    reader = SignalReader(session, marks, quality, lambda share, text: progress(0.4 + share, text))
-    signals = reader.read(settings.steering_lock_deg)
+    evidence = read_evidence(
+        session,
+        settings,
+        lambda share, text: progress(0.4 + share, text),
+        marks=marks,
+        quality=quality,
+    )
+    signals = evidence.signals
     progress(0.9, "Measuring")
     verdict, results = judge(session, quality), session.results()
-    reactions = trials.reaction_rows(marks, signals, settings)
     # Answers are one kind of event, whatever was answered.
     events = [replace(x, label="answer") if _is_answer(x) else x for x in marks.events]
     onsets_s = averages.onsets_by_label(events)
-    notes = trials.unmeasured(marks, signals, settings) + _label_notes(session, marks, settings)
+    notes = trials.unmeasured(evidence) + _label_notes(session, marks, settings)
     if len(onsets_s) > averages.MAX_KINDS:
         notes.append(f"Averages: only the {averages.MAX_KINDS} commonest labels have one.")
-    rows = {
-        "sessions": [_session_row(session, marks, verdict)],
-        "streams": [_stream_row(each, marks, session.duration_s) for each in quality],
-        "channels": _channel_rows(quality),
-        "events": [
-            {"onset_s": x.onset_s, "duration_s": x.duration_s, "label": x.label, "source": x.source}
-            for x in marks.events
-        ],
-        "protocol_steps": list(_step_rows(marks.runs)),
-        "glances": trials.glance_rows(marks),
-        "brake_reactions": reactions,
-        "measures": trials.measure_rows(marks, signals, reactions),
-        "model_output": [x for run in results.items() for x in _model_rows(*run, marks, session)],
-        "agreement": _agreement_rows(session, settings.tolerance_s),
-    }
+    rows = _rows(session, marks, quality, evidence, verdict, results)
+    rows["agreement"] = _agreement_rows(session, settings.tolerance_s)
     own = {"session": name, "participant": session.participant, "session_task": session.task}
     own |= {"simulated": session.simulated}
-    missing = {each.id: each.missing for each in quality}
-    missing["marked bad"] = Spans([(x.onset_s, x.end_s) for x in marks.bad.labels])
-    missing["paused or withdrawn"] = marks.withdrawn
     return Findings(
         name=name,
         participant=session.participant,
@@ -105,7 +98,7 @@ def examine(
         simulated=session.simulated,
         verdict=verdict,
         events=events,
-        missing={key: spans for key, spans in missing.items() if len(spans)},
+        missing=_missing(quality, marks),
         runs=marks.runs,
         rows={table: [own | row for row in found] for table, found in rows.items()},
         tallies={
@@ -122,8 +115,40 @@ def examine(
             if curves
         },
         notes=notes,
-        facts=_facts(marks, signals, results, settings),
+        facts=_facts(marks, evidence, results),
+        sources={quantity: series.source for quantity, series in signals.items()},
     )
+
+
+def _rows(
+    session: Session,
+    marks: Marks,
+    quality: Sequence[StreamQuality],
+    evidence: Evidence,
+    verdict: Verdict,
+    results: Mapping[str, Result],
+) -> dict[str, list[Row]]:
+    return {
+        "sessions": [_session_row(session, marks, verdict)],
+        "streams": [_stream_row(each, marks, session.duration_s) for each in quality],
+        "channels": _channel_rows(quality),
+        "events": [
+            {"onset_s": x.onset_s, "duration_s": x.duration_s, "label": x.label, "source": x.source}
+            for x in marks.events
+        ],
+        "protocol_steps": list(_step_rows(marks.runs)),
+        "glances": trials.glance_rows(evidence, marks.trials),
+        "brake_reactions": trials.reaction_rows(evidence),
+        "measures": trials.measure_rows(evidence, marks.trials),
+        "model_output": [x for run in results.items() for x in _model_rows(*run, marks, session)],
+    }
+
+
+def _missing(quality: Sequence[StreamQuality], marks: Marks) -> dict[str, Spans]:
+    missing = {each.id: each.missing for each in quality}
+    missing["marked bad"] = Spans([(x.onset_s, x.end_s) for x in marks.bad.labels])
+    missing["paused or withdrawn"] = marks.withdrawn
+    return {key: spans for key, spans in missing.items() if len(spans)}
 
 
 def _is_answer(event: Event) -> bool:
@@ -140,19 +165,14 @@ def _label_notes(session: Session, marks: Marks, settings: ReportSettings) -> li
     return []
 
 
-def _facts(
-    marks: Marks,
-    signals: Mapping[str, Series],
-    results: Mapping[str, Result],
-    settings: ReportSettings,
-) -> dict[str, list[str]]:
-    facts = {name: [series.source] for name, series in signals.items()}
+def _facts(marks: Marks, evidence: Evidence, results: Mapping[str, Result]) -> dict[str, list[str]]:
+    facts: dict[str, list[str]] = {}
     facts["layers"] = [marks.layer] if marks.layer else []
     facts["glances"] = marks.glance_labels
     facts["stimuli"] = sorted({each.label for each in marks.stimuli})
     facts["models"] = [f"{x.model.name} (SHA-256 {x.model.sha256[:12]})" for x in results.values()]
-    if BRAKE in signals and (limit := trials.brake_threshold(signals[BRAKE], settings)) is not None:
-        facts["thresholds"] = [f"{limit:g} ({signals[BRAKE].unit})"]
+    if (threshold := brake_threshold(evidence)) is not None:
+        facts["thresholds"] = [f"{threshold:g} ({evidence.series(BRAKE).unit})"]
     return facts
 
 

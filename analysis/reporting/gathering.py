@@ -51,6 +51,13 @@ class StudyFindings:
     def facts(self, topic: str) -> list[str]:
         return sorted({fact for each in self.sessions for fact in each.facts.get(topic, ())})
 
+    def sources(self) -> dict[str, list[str]]:
+        """The channels that each quantity came from."""
+        found: dict[str, list[str]] = {}
+        for quantity, source in sorted({x for each in self.sessions for x in each.sources.items()}):
+            found.setdefault(quantity, []).append(source)
+        return found
+
 
 def gather(given: Sequence[Path], settings: ReportSettings, progress: Progress) -> StudyFindings:
     unfinished: list[str] = []

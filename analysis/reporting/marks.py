@@ -14,13 +14,13 @@ from ...sessions.recording.protocol_log import PARTICIPANT_SOURCE, ProtocolRun, 
 from ...sessions.storage.layers import CONSENSUS
 from ...sessions.storage.session import Session
 from ..framework.classes import label_key, labelled_events
+from ..measures.catalogue.braking import SAME_MOMENT_S
 from ..measures.glances import off_road
+from ..measures.settings import STIMULI, MeasureSettings
 from ..measures.spans import Spans
-from .settings import STIMULI, ReportSettings
 
 WHOLE = "whole session"
 AS_RECORDED = "as recorded"
-SAME_MOMENT_S = 0.05
 _ROAD = re.compile(r"((forward|on)[ -])?road( glance)?|glance:? (at |to )?(the )?road")
 _GLANCE = re.compile(r".*\b(glances?|off[ -]road)\b.*")
 _BRAKING = re.compile(r"""^\s*(?i:response)\s*=\s*["']brake["']""", re.MULTILINE)
@@ -42,8 +42,7 @@ class TaskRun:
 class Marks:
     """`withdrawn` is time that no measure uses: pauses, and attempts that were run again.
 
-    `away` is None if nobody marked glances, which is not the same as there being none. So is
-    `presses_s` if no protocol took brake responses.
+    `Evidence` explains the fields that it takes from here.
     """
 
     layer: str
@@ -59,7 +58,7 @@ class Marks:
     presses_s: list[float] | None
 
 
-def read_marks(session: Session, settings: ReportSettings) -> Marks:
+def read_marks(session: Session, settings: MeasureSettings) -> Marks:
     layer, runs = _choose_layer(session, settings.layer), read_protocol_runs(session.path)
     recorded = labelled_events(session)
     coded = labelled_events(session, layer) if layer else []
@@ -103,7 +102,7 @@ def read_marks(session: Session, settings: ReportSettings) -> Marks:
     )
 
 
-def _stimuli(events: list[Event], settings: ReportSettings, withdrawn: Spans) -> list[Event]:
+def _stimuli(events: list[Event], settings: MeasureSettings, withdrawn: Spans) -> list[Event]:
     """One that has two names, in a clip's labels and in the protocol's, counts once."""
     wanted, found = {label_key(label) for label in settings.stimuli or STIMULI}, []
     for event in (each for each in events if label_key(each.label) in wanted):
@@ -125,7 +124,7 @@ def _choose_layer(session: Session, chosen: str | None) -> str:
     return layers.get(CONSENSUS) or (next(iter(layers.values())) if len(layers) == 1 else "")
 
 
-def _glances(events: list[Event], settings: ReportSettings) -> list[Event]:
+def _glances(events: list[Event], settings: MeasureSettings) -> list[Event]:
     keys = {label_key(each.label) for each in events}
     if settings.off_road:
         away = {label_key(label) for label in settings.off_road}

@@ -1,4 +1,4 @@
-"""The section on each task: glances, driving, braking and the body."""
+"""The section on each task: a table and a figure for each topic of the catalogue."""
 
 from __future__ import annotations
 
@@ -6,7 +6,10 @@ from collections.abc import Sequence
 
 from ..checks.verdict import DOUBT, REPEAT, counted
 from ..framework.classes import label_key
-from ..measures import driving, glances
+from ..measures import driving
+from ..measures.catalogue import by_topic
+from ..measures.catalogue.braking import PRESS
+from ..measures.measure import DRIVING, GLANCES, Measure, Topic
 from ..output import markup
 from ..output.figure_style import with_unit
 from ..output.markup import Cell, number, numeric, paragraph
@@ -14,11 +17,10 @@ from . import figures
 from .gathering import StudyFindings
 from .marks import WHOLE
 from .pooling import CRITERIA, TASK, grouped, over_participants, total
-from .trials import BODY_MEASURES, DRIVING_MEASURES, GLANCE_MEASURES, PRESS, Row
+from .trials import Row
 
 _DRAWN_TASKS = 40
 _NOTICED_SHARE = 0.005
-_LIMITS = {"mean glance (s)": glances.MEAN_LIMIT_S, "eyes off road (s)": glances.TOTAL_LIMIT_S}
 
 
 def tasks_section(study: StudyFindings) -> str:
@@ -26,13 +28,12 @@ def tasks_section(study: StudyFindings) -> str:
         text = "Means over participants, with the 95 % interval and their number beneath."
     else:
         text = "Means over trials. With one participant there is no interval."
-    parts = [
-        _measures(study, "Glances away from the road", GLANCE_MEASURES),
-        _limits(study),
-        _measures(study, "Driving", DRIVING_MEASURES),
-        _reactions(study),
-        _measures(study, "Body", BODY_MEASURES),
-    ]
+    details = {GLANCES: _limits, DRIVING: _reactions}
+    parts = []
+    for topic, measures in by_topic().items():
+        parts.append(_measures(study, topic, measures))
+        if topic in details:
+            parts.append(details[topic](study))
     missing = markup.box("Not measured", study.notes) if study.notes else ""
     return (paragraph(text) if any(parts) else "") + missing + "".join(parts)
 
@@ -67,7 +68,9 @@ def _left_out(row: Row) -> str:
     return f"{100 * share:.0f} % left out" if share > _NOTICED_SHARE else ""
 
 
-def _measures(study: StudyFindings, title: str, names: Sequence[str]) -> str:
+def _measures(study: StudyFindings, topic: Topic, measures: Sequence[Measure]) -> str:
+    named = {each.name: each for each in sorted(measures, key=lambda each: each.page_place)}
+    names, title = list(named), topic.title
     rows = [row for row in study.tables["summary"] if row["measure"] in names]
     columns = sorted({_key(row)[2:] for row in rows}, key=lambda x: (names.index(x[0]), x[1]))
     tasks = sorted(grouped(rows, *TASK), key=lambda pair: _task_order(pair[0]))
@@ -80,7 +83,7 @@ def _measures(study: StudyFindings, title: str, names: Sequence[str]) -> str:
         ]
         for (task, own), line in zip(tasks, grid, strict=True)
     ]
-    header = ["Task", "Trials", *(Cell(name[0].upper() + name[1:], unit) for name, unit in columns)]
+    header = ["Task", "Trials", *(Cell(named[name].title, unit) for name, unit in columns)]
     table = markup.table(title, header, body, study.simulated)
     if not any(row["trials"] > 1 for row in rows):
         return table
@@ -99,10 +102,13 @@ def _measures(study: StudyFindings, title: str, names: Sequence[str]) -> str:
     labels = [task_name(study, task) for task, _ in tasks[:_DRAWN_TASKS]]
     note = f"Grey dots are {'participants' if study.participants > 1 else 'trials'}, and blue ones"
     note += " the figures of the table below."
-    note += " Dashed lines are NHTSA's limits." if any(name in _LIMITS for name in panels) else ""
-    note += f" The first {_DRAWN_TASKS} tasks are drawn." * (len(tasks) > _DRAWN_TASKS)
-    levels = [with_unit(*x) for x in columns if x[0] in BODY_MEASURES]
-    svg = figures.task_measures(labels, panels, _LIMITS, levels, study.simulated)
+    limits = {with_unit(x.name, x.unit): x.nhtsa_limit for x in measures if x.nhtsa_limit}
+    if limits.keys() & panels.keys():
+        note += " Dashed lines are NHTSA's limits."
+    if len(tasks) > _DRAWN_TASKS:
+        note += f" The first {_DRAWN_TASKS} tasks are drawn."
+    levels = list(panels) if topic.levels else []
+    svg = figures.task_measures(labels, panels, limits, levels, study.simulated)
     return markup.figure(title, svg, note) + table
 
 

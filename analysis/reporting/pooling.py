@@ -8,9 +8,10 @@ from statistics import fmean
 
 from ..evaluation.scores import mean_interval
 from ..framework.classes import label_key
+from ..measures.catalogue import all_measures
 from ..measures.glances import PANEL, PANEL_NEEDED
 from .averages import Average
-from .trials import LONGEST_GLANCE, Row
+from .trials import Row
 
 TASK = ("session_task", "task")
 _ANY_CASE = (*TASK, "participant")
@@ -43,10 +44,10 @@ def over_participants(rows: Sequence[Row], column: str) -> Row:
 
 
 def participant_rows(measures: Sequence[Row]) -> list[Row]:
-    rows = []
+    rows, poolings = [], {each.name: each.pooling for each in all_measures()}
     for shared, own in grouped(measures, "participant", *TASK, "measure", "unit", "simulated"):
         values = [row["value"] for row in own if row["value"] is not None]
-        combine = max if shared["measure"] == LONGEST_GLANCE else fmean
+        combine = poolings[shared["measure"]].combine
         rows.append(
             shared
             | {"value": combine(values) if values else None, "trials": len(values)}

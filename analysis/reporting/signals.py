@@ -14,6 +14,15 @@ from ...sessions.storage.session import Session, Stream
 from ..checks.streams import StreamQuality
 from ..checks.verdict import counted
 from ..framework.channels import channel_key, unit_factor
+from ..measures.catalogue import channel_quantities
+from ..measures.quantities import (
+    BAND_NAMES,
+    EEG_CHANNEL_SHARE,
+    EEG_STEP_S,
+    EEG_WINDOW_S,
+    HEART,
+    SKIN,
+)
 from ..measures.series import Series
 from ..measures.spans import Spans
 from ..signals.bands import BANDS_HZ, band_power
@@ -22,21 +31,6 @@ from ..signals.pulse import MIN_RATE_HZ
 from ..signals.skin import level_us
 from .marks import Marks
 
-HEART, SKIN, CLOSURE = "heart rate", "skin conductance", "eye closure"
-SPEED, STEERING, BRAKE, LANE = "speed", "steering", "brake", "lane offset"
-BAND_NAMES = tuple(f"EEG {band}" for band in BANDS_HZ)
-EEG_WINDOW_S, EEG_STEP_S = 1.0, 0.5
-# A channel that is unusable for longer than this is dropped, so that it spoils no other.
-EEG_CHANNEL_SHARE = 0.25
-# The channel names of each, best first, and the unit to give it in if it can be.
-_PLAIN = {
-    SPEED: (("speed",), "km/h"),
-    LANE: (("lane offset", "lane position"), "m"),
-    STEERING: (("steering",), "°"),
-    "throttle": (("throttle",), "ratio"),
-    BRAKE: (("brake",), "ratio"),
-    CLOSURE: (("eye closure",), "ratio"),
-}
 _PULSE_BLOCK_S, _PULSE_MARGIN_S, _PULSE_STEP_S = 12.0, 3.0, 0.25
 _BLOCK_VALUES = 1 << 20
 
@@ -49,10 +43,10 @@ class SignalReader:
     progress: Progress
 
     def read(self, steering_lock_deg: float | None) -> dict[str, Series]:
-        found: dict[str, Series | None] = {**self._bands(), HEART: self._heart()}
-        found[SKIN] = max(self._skins(), key=self._seconds, default=None)
-        for name, (names, unit) in _PLAIN.items():
-            found[name] = self._plain(names, unit, steering_lock_deg)
+        found: dict[str, Series | None] = {**self._bands(), HEART.name: self._heart()}
+        found[SKIN.name] = max(self._skins(), key=self._seconds, default=None)
+        for quantity in channel_quantities():
+            found[quantity.name] = self._plain(quantity.channels, quantity.unit, steering_lock_deg)
         return {name: series for name, series in found.items() if series is not None}
 
     def _seconds(self, series: Series) -> float:
