@@ -76,15 +76,11 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _add_to_consensus(path: Path, result: Agreement) -> str:
-    from ...sessions.labelling.schemes import Scheme
-    from ...sessions.storage.layers import CONSENSUS
+    from ...analysis.agreement.consensus import store_agreed
     from ...sessions.video.subject import open_subject
-    from ...widgets.models.review.consensus import add_agreed
-    from ...widgets.models.review.state import Review
 
-    with closing(Review(open_subject(path), CONSENSUS, Scheme(CONSENSUS), blind=False)) as review:
-        news = add_agreed(review, result)
-        unsettled = sum(item.key not in review.editor.settled for item in result.disagreements)
+    with closing(open_subject(path)) as subject:
+        news, unsettled = store_agreed(subject, result)
     return f"{news}. Disagreements left to settle in Review: {unsettled}."
 
 
