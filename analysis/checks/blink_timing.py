@@ -10,14 +10,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..signals.blinks import find_blinks
+
 MIN_BLINKS = 6
 MAX_DELAY_S = 1.0
 LAGS_S = np.arange(-1.5, 1.5, 0.002)
 
 _SMOOTHING_S = 0.015
 _SEARCH_LAGS_S = np.arange(-1.2, 1.21, 0.025)
-_LENGTH_S = (0.05, 0.6)
-_OVER_NOISE = 4.0
+# Lower than for counting blinks, since what is found here must pass the proof below.
+_OVER_NOISE = 7.0
 # Blinks that played no part in choosing a trace must show in it by this many standard errors.
 _PROOF = 4.5
 _RIVAL_SHARE, _RIVAL_APART_S = 0.7, 0.45
@@ -60,29 +62,17 @@ def smoothed(time_s: np.ndarray, data: np.ndarray) -> BlinkSource:
     return BlinkSource(time_s, gaussian_filter1d(data.astype(float), width, axis=0, mode="nearest"))
 
 
-def find_blinks(source: BlinkSource) -> tuple[np.ndarray, float]:
-    """The peaks in the clearest channel, either way up, and their height over its noise."""
-    from scipy.ndimage import median_filter
-    from scipy.signal import find_peaks
-
-    stride = max(1, int(0.005 / source.step_s))
-    time_s, step_s = source.time_s[::stride], source.step_s * stride
+def clearest_blinks(source: BlinkSource) -> tuple[np.ndarray, float]:
+    """The firm blinks in the clearest channel, either way up, and their height over its noise."""
     best = (np.empty(0), 0.0)
-    for values in source.data[::stride].T:
-        wave = values - median_filter(values, round(1.2 / step_s) | 1, mode="nearest")
-        noise = max(1.4826 * float(np.median(np.abs(wave))), 1e-3 * float(np.abs(wave).max()))
-        for upright in (wave, -wave) if noise else ():
-            rows, found = find_peaks(
-                upright,
-                height=_OVER_NOISE * noise,
-                distance=max(1, _LENGTH_S[1] / step_s),
-                width=tuple(each / step_s for each in _LENGTH_S),
-                wlen=max(3, round(1.2 / step_s)),
-            )
-            if len(rows) >= MIN_BLINKS:
-                usual = float(np.sort(found["peak_heights"])[-MIN_BLINKS])
-                if usual / noise > best[1]:
-                    best = time_s[rows[found["peak_heights"] > 0.5 * usual]], usual / noise
+    for values in source.data.T:
+        for upright in (values, -values):
+            # The tallest pulses may be jolts, so the yardstick is the least of enough blinks.
+            found = find_blinks(source.time_s, upright, least_over_noise=_OVER_NOISE, least_share=0)
+            if len(found) >= MIN_BLINKS:
+                usual = float(np.sort(found.over_noise)[-MIN_BLINKS])
+                if usual > best[1]:
+                    best = found.peaks_s[found.over_noise > 0.5 * usual], usual
     return best
 
 

@@ -27,8 +27,19 @@ _SLOWEST_HZ = 8.0
 class Delay:
     """How much later than the reference a stream shows blinks, as its times are now corrected.
 
-    `uncertainty_s` is half of a 95 % interval, plus half a sample or frame of each of the two.
-    With a `problem`, the numbers are None.
+    Attributes
+    ----------
+    stream_id
+        The stream.
+    late_s
+        In seconds; negative if it is early. None with a `problem`.
+    uncertainty_s
+        In seconds: half of a 95 % interval, plus half a sample or frame of each of the two. It is 0
+        for the reference, and None with a `problem`.
+    blinks
+        How many blinks it was timed by.
+    problem
+        Why it could not be timed, or "".
     """
 
     stream_id: str
@@ -53,7 +64,19 @@ class Delay:
 
 @dataclass(frozen=True)
 class BlinkTest:
-    """`reference` is the stream that stamps soonest. Its own delay cannot be measured this way."""
+    """The delays between streams that show the same blinks.
+
+    Attributes
+    ----------
+    reference
+        The id of the stream that stamps soonest. Its own delay cannot be measured this way.
+    delays
+        One for each stream of EEG, EOG or camera that was tried, the reference too. Each has
+        `stream_id`, `late_s` and `uncertainty_s` in seconds, `blinks` and `problem`. With a
+        problem, the seconds are None.
+    simulated
+        Whether the session is simulated.
+    """
 
     reference: str
     delays: tuple[Delay, ...]
@@ -70,7 +93,26 @@ class _Seen:
 
 
 def measure_delays(path: str | os.PathLike[str], progress: Progress = no_progress) -> BlinkTest:
-    """From the blinks in the first two minutes of a session. It needs EEG or EOG, and one more."""
+    """Measure the delays between streams, from the blinks in a session's first two minutes.
+
+    Parameters
+    ----------
+    path
+        The session's folder. It needs EEG or EOG, and a second stream of EEG, EOG or video.
+    progress
+        Called with the share done, from 0 to 1, and a text. An error that it raises cancels the
+        call.
+
+    Returns
+    -------
+    BlinkTest
+        How much later than the soonest each stream shows the blinks. Nothing is stored.
+
+    Raises
+    ------
+    CabinlabError
+        If there are fewer than six clear blinks, or no two streams show them.
+    """
     with open_session(path) as session:
         electrical = {
             key: source for key, each in session.streams.items() if (source := _electrodes(each))
@@ -81,7 +123,8 @@ def measure_delays(path: str | os.PathLike[str], progress: Progress = no_progres
             raise CabinlabError(
                 "The blink test needs EEG or EOG, and a second stream of EEG, EOG or video."
             )
-        blinks_s, _ = max(map(timing.find_blinks, electrical.values()), key=lambda each: each[1])
+        found = map(timing.clearest_blinks, electrical.values())
+        blinks_s, _ = max(found, key=lambda each: each[1])
         if len(blinks_s) < MIN_BLINKS:
             raise CabinlabError(
                 f"Fewer than {MIN_BLINKS} clear blinks are in {' or '.join(electrical)}. Check the "

@@ -11,20 +11,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ...sessions.base.types import StreamInfo
 from ...sessions.base.units import known_type
+from .blinks import find_blinks
 from .heart import find_beats, heart_columns, monitor_bpm
 from .skin import level_us
 
-_GRID_HZ = 100.0
 _HEART_KINDS = ("HR", "ECG", "PPG")
 _HEART_WINDOW_S = 10.0
 _HEART_MIN_S = 7.0
 _BLINK_MIN_S = 10.0
-_BLINK_LONGEST_S = 0.4
-_BLINK_OVER_NOISE = 10.0
 
 Window = tuple[StreamInfo, np.ndarray, np.ndarray]
 
@@ -79,18 +76,11 @@ def heart_rate_bpm(time_s: np.ndarray, values: np.ndarray, *, ecg: bool = False)
 
 
 def blinks_per_minute(time_s: np.ndarray, values: np.ndarray) -> float | None:
-    """Brief upward pulses of a vertical EOG. A quick glance up and back counts too."""
+    """Of a vertical EOG, over the time that has samples."""
     time_s, values = _recent(time_s, values, np.inf)
     if (covered_s := _covered_s(time_s)) < _BLINK_MIN_S or not np.ptp(values):
         return None
-    signal = _band(_on_grid(time_s, values), 0.0, 12.0)
-    # What a window wider than a blink cannot fit under: steps of gaze and drift are left behind.
-    half = round(_BLINK_LONGEST_S * _GRID_HZ / 2)
-    floor = sliding_window_view(np.pad(signal, half, "edge"), 2 * half + 1).min(axis=1)
-    height = signal - sliding_window_view(np.pad(floor, half, "edge"), 2 * half + 1).max(axis=1)
-    threshold = max(_BLINK_OVER_NOISE * np.median(height), 0.4 * np.percentile(height, 99.5))
-    onsets = np.flatnonzero(np.diff((height > threshold).astype(int)) == 1)
-    return 60 * int((np.diff(onsets, prepend=-np.inf) > half).sum()) / covered_s
+    return 60 * len(find_blinks(time_s, values)) / covered_s
 
 
 def _latest(time_s: np.ndarray, values: np.ndarray) -> float | None:
@@ -109,21 +99,3 @@ def _covered_s(time_s: np.ndarray) -> float:
     """The time that has samples; gaps are left out."""
     steps_s = np.diff(time_s)
     return float(steps_s[(steps_s > 0) & (steps_s < 0.25)].sum())
-
-
-def _on_grid(time_s: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Means over even steps of time, so that a fast signal does not alias. Gaps are bridged."""
-    steps = np.round((time_s - time_s.min()) * _GRID_HZ).astype(int)
-    counts = np.bincount(steps)
-    filled = np.flatnonzero(counts)
-    means = np.bincount(steps, values)[filled] / counts[filled]
-    return np.interp(np.arange(len(counts)), filled, means)
-
-
-def _band(signal: np.ndarray, low_hz: float, high_hz: float) -> np.ndarray:
-    """A zero-phase band-pass. The signal is mirrored, so that its two ends do not meet."""
-    hz = np.fft.rfftfreq(2 * len(signal), 1 / _GRID_HZ)[1:]
-    spectrum = np.fft.rfft(np.r_[signal, signal[::-1]])
-    spectrum[0] = 0
-    spectrum[1:] /= (1 + (low_hz / hz) ** 6) * (1 + (hz / high_hz) ** 4)
-    return np.fft.irfft(spectrum)[: len(signal)]
