@@ -24,9 +24,22 @@ MAX_ANNOTATORS = 20
 
 @dataclass(frozen=True)
 class PairAgreement:
-    """Two annotators. A kappa is None where it is undefined, as when there are only instants.
+    """How far two annotators agree.
 
-    `onset_differences_s` has b's onset minus a's for each matched event.
+    Attributes
+    ----------
+    a, b
+        Their names.
+    kappa
+        Cohen's, over time. None where it is undefined, as when there are only instants.
+    same_share
+        The share of the time, from 0 to 1, in which they agree. None if there is no span.
+    label_kappas
+        The kappa of each label that has spans, taken alone.
+    onset_differences_s
+        For each matched event, b's onset minus a's, in seconds.
+    only_a, only_b
+        How many events of each have no match.
     """
 
     a: str
@@ -40,15 +53,21 @@ class PairAgreement:
 
     @property
     def matched(self) -> int:
+        """How many events both labelled."""
         return len(self.onset_differences_s)
 
     @property
     def event_f1(self) -> float | None:
+        """The share of both annotators' events that have a match; None if there are no events."""
         total = 2 * self.matched + self.only_a + self.only_b
         return 2 * self.matched / total if total else None
 
     @property
     def onset_summary_s(self) -> dict[str, float] | None:
+        """The onset differences in seconds, or None if no event matched.
+
+        The keys are "mean", "mean_absolute", "median_absolute" and "max_absolute".
+        """
         if not self.matched:
             return None
         signed = np.array(self.onset_differences_s)
@@ -58,6 +77,13 @@ class PairAgreement:
         return dict(zip(names, map(float, values), strict=True))
 
     def to_json(self) -> dict[str, Any]:
+        """The pair as `cabinlab agree --json` prints it.
+
+        Returns
+        -------
+        dict
+            The names, kappas and counts, with `onset_summary_s` as "onset_difference".
+        """
         names = ("a", "b", "kappa", "same_share", "label_kappas", "matched", "only_a", "only_b")
         values = {name: getattr(self, name) for name in (*names, "event_f1")}
         return values | {"onset_difference": self.onset_summary_s}
@@ -65,7 +91,23 @@ class PairAgreement:
 
 @dataclass(frozen=True)
 class Agreement:
-    """`kappa` is Cohen's for two annotators and Fleiss' for more."""
+    """How far two or more annotators agree.
+
+    Attributes
+    ----------
+    annotators
+        Their names, in the order given.
+    tolerance_s
+        How far apart the onsets of one event could be, in seconds.
+    span_s
+        The start and end of the time that kappa covers, in seconds.
+    kappa
+        Cohen's for two annotators and Fleiss' for more. None where it is undefined.
+    pairs
+        The agreement of every two annotators.
+    items
+        Each event, with its `labels` by annotator, and a `problem` that is "" if all agree.
+    """
 
     annotators: tuple[str, ...]
     tolerance_s: float
@@ -76,14 +118,17 @@ class Agreement:
 
     @property
     def kappa_name(self) -> str:
+        """Which kappa `kappa` is, in words."""
         return "Cohen's kappa" if len(self.annotators) == 2 else "Fleiss' kappa"
 
     @property
     def disagreements(self) -> list[Item]:
+        """The items that have a problem."""
         return [item for item in self.items if item.problem]
 
     @property
     def method(self) -> str:
+        """How agreement was measured, in words for a methods paragraph."""
         return (
             f"{self.kappa_name} over continuous time from {self.span_s[0]:g} to "
             f"{self.span_s[1]:g} s; a moment's category is the set of spans that cover it, which "
@@ -92,7 +137,14 @@ class Agreement:
         )
 
     def to_json(self) -> dict[str, Any]:
-        """For more than two annotators, the counts at the top are sums over all pairs."""
+        """What `cabinlab agree --json` prints.
+
+        Returns
+        -------
+        dict
+            Times are in seconds. For more than two annotators, the counts at the top are sums over
+            all pairs.
+        """
         pairs = [pair.to_json() for pair in self.pairs]
         counts = {key: sum(pair[key] for pair in pairs) for key in ("matched", "only_a", "only_b")}
         return {
@@ -115,10 +167,24 @@ def agree(
     duration_s: float | None = None,
     groups: Mapping[str, str] | None = None,
 ) -> Agreement:
-    """Compare two or more annotators' labels.
+    """Compare annotators' labels, by time and event by event.
 
-    Kappa covers 0 to `duration_s`, widened to hold every label. `groups` gives labels' exclusive
-    groups; labels of different groups are then never listed as rivals for one event.
+    Parameters
+    ----------
+    layers
+        The labels of each of 2 to 20 annotators, by name. Drafts and bad marks are left out.
+    tolerance_s
+        How far apart the onsets of one event may be, in seconds.
+    duration_s
+        How long they watched, in seconds. Kappa covers 0 to this, widened to hold every label.
+    groups
+        The exclusive group of each label that has one. Labels of different groups are never listed
+        as rivals for one event.
+
+    Returns
+    -------
+    Agreement
+        Kappa, the matched events of each pair, and the disagreements.
     """
     if not 2 <= len(layers) <= MAX_ANNOTATORS:
         raise CabinlabError(f"Agreement needs 2 to {MAX_ANNOTATORS} layers, not {len(layers)}.")

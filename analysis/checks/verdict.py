@@ -37,7 +37,15 @@ _NAMED = 6
 
 @dataclass(frozen=True)
 class Reason:
-    """`level` is "keep", "doubt" or "repeat"."""
+    """One finding about a recording.
+
+    Attributes
+    ----------
+    level
+        "keep", "doubt" or "repeat".
+    text
+        What was found, as a sentence or two.
+    """
 
     level: str
     text: str
@@ -45,32 +53,64 @@ class Reason:
 
 @dataclass(frozen=True)
 class Verdict:
-    """Advice on a recording. `reasons` has the gravest first."""
+    """Advice on a recording.
+
+    Attributes
+    ----------
+    reasons
+        Each has a `level` ("keep", "doubt" or "repeat") and a `text`. The gravest comes first.
+    simulated
+        Whether the session is simulated.
+    """
 
     reasons: tuple[Reason, ...]
     simulated: bool
 
     @property
     def advice(self) -> str:
-        """One of "keep", "doubt" and "repeat"."""
+        """The level of the gravest reason: "keep", "doubt" or "repeat"."""
         return self.reasons[0].level
 
     @property
     def headline(self) -> str:
+        """The advice as a title: "Keep", "Keep, with doubts" or "Repeat"."""
         return _HEADLINES[self.advice]
 
     @property
     def problems(self) -> list[str]:
+        """The text of each reason to doubt or repeat, the gravest first."""
         return [each.text for each in self.reasons if each.level != KEEP]
 
     def lines(self) -> list[str]:
-        """For a terminal."""
+        """The verdict for a terminal.
+
+        Returns
+        -------
+        list of str
+            The headline, and then each reason after its level.
+        """
         title = self.headline.upper() + (" (simulated data)" if self.simulated else "")
         return [title, *(f"  {each.level:6}  {each.text}" for each in self.reasons)]
 
 
 def check_session(path: str | os.PathLike[str], progress: Progress = no_progress) -> Verdict:
-    """Whether to keep a recording or repeat it, with the reasons."""
+    """Say whether to keep a recording or repeat it.
+
+    To answer within seconds, it judges a long stream's channels by evenly spread stretches.
+
+    Parameters
+    ----------
+    path
+        The session's folder.
+    progress
+        Called with the share done, from 0 to 1, and a text. An error that it raises cancels the
+        call.
+
+    Returns
+    -------
+    Verdict
+        The advice, with its reasons.
+    """
     with open_session(path) as session:
         quality = session_quality(session, most_values=_QUICK_VALUES, progress=progress)
         return judge(session, quality)

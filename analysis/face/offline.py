@@ -31,7 +31,19 @@ _WRITE_EVERY_S = 10.0
 
 @dataclass(frozen=True)
 class FaceSummary:
-    """`found_share` is the share of rows with a face; the others count those rows alone."""
+    """What tracking found.
+
+    Attributes
+    ----------
+    stream_id
+        The face's state stream, which holds head pose, eye closure and blinks.
+    found_share
+        The share of its rows, from 0 to 1, that have a face.
+    found_s
+        The time that has a face, in seconds.
+    blinks
+        How many blinks began in that time.
+    """
 
     stream_id: str
     found_share: float
@@ -83,9 +95,26 @@ def track_face(
     force: bool = False,
     progress: Progress = no_progress,
 ) -> FaceSummary:
-    """Add face streams to a session, from the video with the id `video` or from its only one.
+    """Track the face in a session's video, and add its streams. `recording.h5` stays as it is.
 
-    With `force` they take the place of earlier ones. `recording.h5` stays as it is.
+    Parameters
+    ----------
+    path
+        The session's folder.
+    video
+        The video's id. By default, the only one that is not a stimulus.
+    embeddings
+        Whether to add a stream of an image network's features of the face.
+    force
+        Whether to replace earlier face streams of that video.
+    progress
+        Called with the share done, from 0 to 1, and a text. An error that it raises cancels the
+        call.
+
+    Returns
+    -------
+    FaceSummary
+        The state stream's `stream_id`, how much of the time had a face, and the number of `blinks`.
     """
     from .tracker import FaceTracker
 

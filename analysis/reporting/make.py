@@ -24,7 +24,28 @@ PathLike = str | os.PathLike[str]
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """`tables` has the rows of each CSV file in `tables_folder`, by the file's name."""
+    """A report that has been written, and its numbers.
+
+    Attributes
+    ----------
+    path
+        The HTML page.
+    tables_folder
+        The folder beside it that holds the CSV files.
+    simulated
+        Whether its sessions are simulated. Either all are, or none is.
+    tables
+        The rows of each CSV file, by the file's name without ".csv". A row maps columns to values;
+        None is unknown, and columns that end in `_s` are seconds.
+    methods
+        The methods paragraph.
+    settings
+        Every setting of `report`, with its default if it was not given.
+    warnings
+        Which sessions were left out, and what makes the rest doubtful.
+    not_measured
+        What could not be measured, and why.
+    """
 
     path: Path
     tables_folder: Path
@@ -36,6 +57,13 @@ class Report:
     not_measured: list[str]
 
     def to_json(self) -> dict[str, Any]:
+        """What `cabinlab report --json` prints.
+
+        Returns
+        -------
+        dict
+            `format_version` and every attribute, with the paths as text.
+        """
         paths = {"path": str(self.path), "tables_folder": str(self.tables_folder)}
         return {"format_version": REPORT_VERSION, **vars(self), **paths}
 
@@ -48,7 +76,49 @@ def report(
     progress: Progress = no_progress,
     **settings: Any,
 ) -> Report:
-    """Write one HTML page on sessions or study folders, and CSV tables in a folder beside it."""
+    """Write one HTML page on sessions or study folders, and CSV tables in a folder beside it.
+
+    Parameters
+    ----------
+    sessions
+        A session or a study folder, or several.
+    out
+        The page, ending in .html or .htm. The tables of NAME.html go in NAME-tables.
+    force
+        Whether to replace an earlier page and its tables.
+    progress
+        Called with the share done, from 0 to 1, and a text. An error that it raises cancels the
+        call.
+    **settings
+        Any of those under Other Parameters.
+
+    Returns
+    -------
+    Report
+        Where it was written, with its tables and methods paragraph.
+
+    Other Parameters
+    ----------------
+    layer : str
+        Whose labels replace recorded events of the same name; "" for nobody's. By default the
+        consensus, or the only layer.
+    off_road : str or sequence of str
+        The labels of glances away from the road. By default they are told by their names.
+    shortest_glance_s, bridge_s : float
+        Shorter glances are dropped, after those this close are joined. Seconds; 0 by default.
+    stimuli : str or sequence of str
+        The labels that call for braking. By default "hazard", "obstacle" and the like.
+    brake_threshold : float
+        The first touch, in the channel's unit. By default 0.05 of a ratio, 5 % or 10 N.
+    reaction_window_s : float
+        How long braking is awaited, in seconds; 5 by default.
+    steering_lock_deg : float
+        The wheel's angle in degrees when steering is a ratio of 1. By default the stream's own.
+    before_s, after_s : float
+        The seconds averaged around each event's onset; 5 and 15 by default.
+    tolerance_s : float
+        How far apart two annotators' onsets of one event may be, in seconds; 1 by default.
+    """
     chosen, page = ReportSettings(**settings), Path(out)
     if page.suffix.lower() not in (".html", ".htm") or page.is_dir():
         raise CabinlabError(f"{page} must be a file whose name ends in .html.")

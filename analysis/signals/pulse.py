@@ -25,10 +25,15 @@ _MIN_SIZE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Pulse:
-    """`beats_s` are the systolic peaks, in seconds from the first sample.
+    """The beats of a pulse. A signal with no clear pulse has none.
 
-    `intervals_s` lie between them, and are NaN where a beat seems missed or spurious. A signal
-    with no clear pulse has no beats.
+    Attributes
+    ----------
+    beats_s
+        The systolic peaks, in seconds from the first sample.
+    intervals_s
+        The seconds from each beat to the next, timed at their steepest rise. NaN across a gap, and
+        where a beat seems missed or spurious.
     """
 
     beats_s: np.ndarray
@@ -36,6 +41,7 @@ class Pulse:
 
     @property
     def rate_bpm(self) -> float:
+        """Beats per minute, from the mean of the sound intervals; NaN if there are none."""
         good = np.isfinite(self.intervals_s)
         # A misplaced beat spoils the intervals on both of its sides, though one may look right.
         sure = good & np.r_[True, good][:-1] & np.r_[good, True][1:]
@@ -44,19 +50,47 @@ class Pulse:
 
     @property
     def pnn50(self) -> float:
-        """The share of successive intervals that differ by over 50 ms."""
+        """The share, from 0 to 1, of successive intervals that differ by over 50 ms, or NaN."""
         changes_s = np.diff(self.intervals_s)
         changes_s = changes_s[np.isfinite(changes_s)]
         return float((np.abs(changes_s) > 0.05).mean()) if len(changes_s) else math.nan
 
 
 def heart_rate(signal: ArrayLike, rate_hz: float) -> float:
-    """The mean rate of one channel of PPG in beats per minute; NaN if it has no clear pulse."""
+    """The mean heart rate in a photoplethysmogram.
+
+    Parameters
+    ----------
+    signal
+        The samples of one channel, in any unit and either way up. NaN samples are a gap.
+    rate_hz
+        Samples a second, at least 10.
+
+    Returns
+    -------
+    float
+        Beats per minute; NaN if there is no clear pulse.
+    """
     return find_pulse(signal, rate_hz).rate_bpm
 
 
 def find_pulse(signal: ArrayLike, rate_hz: float, *, max_bpm: float = MAX_BPM) -> Pulse:
-    """The beats of one channel of PPG, in any unit and either way up. NaN samples are a gap."""
+    """Find the beats in a photoplethysmogram.
+
+    Parameters
+    ----------
+    signal
+        The samples of one channel, in any unit and either way up. NaN samples are a gap.
+    rate_hz
+        Samples a second, at least 10.
+    max_bpm
+        The highest rate to expect, in beats per minute. Of closer beats, the steeper is kept.
+
+    Returns
+    -------
+    Pulse
+        It has no beats if there is no clear pulse, or under 2 s of samples.
+    """
     values = np.asarray(signal, float).squeeze()
     if values.ndim > 1:
         raise CabinlabError(f"A pulse is one channel, not an array of shape {values.shape}.")
