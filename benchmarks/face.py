@@ -46,7 +46,7 @@ def record(folder: Path, stand_in: Path, mode: str, duration_s: float) -> str:
         engine.set_rig(Rig((camera, DeviceConfig("simulated")), send_lsl=False))
         while not any(each.link.running for each in engine.faces.cameras.values()):
             engine.step()
-        tracker = psutil.Process(engine.faces.cameras["cabin"].link.process.pid)
+        tracker = psutil.Process(engine.faces.cameras["cabin"].link.child.process.pid)
         used_s = sum(tracker.cpu_times()[:2])
         recording = engine.start_recording(folder, "P001", "benchmark")
         recording.stop_at_s = clock_s() + duration_s

@@ -125,7 +125,7 @@ def record(arguments: argparse.Namespace, name: str, scratch: Path) -> None:
     view.bar.record.click()
     run_until(lambda: live.status.recording)
     keys = KeyPresses(window) if shutil.which("xdotool") else None
-    engine, memory_mb = psutil.Process(window.record.keeper.client.address.pid), []
+    engine, memory_mb = psutil.Process(window.record.link.client.address.pid), []
     began_s, frames, cpu_s = time.monotonic(), view.traces.frames, sum(engine.cpu_times()[:2])
     run_until(
         lambda: time.monotonic() - began_s > arguments.seconds,

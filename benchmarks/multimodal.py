@@ -18,9 +18,9 @@ from cabinlab.analysis import train
 from cabinlab.analysis.networks.pretrained import network_files, store_folder
 from cabinlab.app.engine.core import Engine
 from cabinlab.devices.driver import clock_s
+from cabinlab.devices.link.reports import ModelOutput
 from cabinlab.devices.runtime.rig import DeviceConfig, Rig
 from cabinlab.sessions import open_session
-from cabinlab.sessions.base.records import Message
 
 TRAINING_S = 45.0
 # Artifact removal calibrates for 10 s, and the first sequence fills.
@@ -32,8 +32,7 @@ def record(folder: Path, stand_in: Path, model: str, duration_s: float) -> np.nd
     engine, arrivals_s = Engine(), {}
 
     def watch(record: object) -> None:
-        is_output = isinstance(record, Message) and record.kind == "predicted"
-        for each in record.body["predictions"] if is_output else ():
+        for each in record.predicted.predictions if isinstance(record, ModelOutput) else ():
             if each.probabilities and np.isfinite(sum(map(sum, each.values.values()))):
                 arrivals_s[each.end_row] = clock_s()
 

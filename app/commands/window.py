@@ -35,16 +35,16 @@ def _open(arguments: argparse.Namespace) -> int:
 
 
 def _run(demo: str, session: Path | None = None) -> int:
-    from ..service.keeper import EngineKeeper
+    from ..service.restarting_link import RestartingLink
 
     # Qt would abort the process, with a message about plug-ins.
     if sys.platform == "linux" and not any(map(os.environ.get, _SCREEN_VARIABLES)):
         raise CabinlabError(
             "There is no screen (DISPLAY is not set). `cabinlab record` needs none."
         )
-    keeper = None if session else EngineKeeper()  # the engine starts up while Qt loads
+    link = None if session else RestartingLink()  # the engine starts up while Qt loads
     try:
         from ..window.launch import run_window
     except ImportError as error:
         raise CabinlabError(f"Qt does not load: {error}. Run `cabinlab doctor`.") from error
-    return run_window(keeper, demo, session)
+    return run_window(link, demo, session)

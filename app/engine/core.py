@@ -14,6 +14,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...devices.driver import clock_s
+from ...devices.link.reports import (
+    STOPPED,
+    ModelOutput,
+    Outcome,
+    RecordingBegan,
+    RecordingStopped,
+    Report,
+    RigChanged,
+    StreamRecord,
+)
 from ...devices.link.rig_status import (
     CLOSING,
     IDLE,
@@ -27,13 +37,10 @@ from ...devices.runtime.rig import Rig
 from ...devices.runtime.supervisor import StreamIds, Supervisor
 from ...sessions.base.errors import CabinlabError, describe
 from ...sessions.base.records import (
-    ClockOffset,
     End,
     Mark,
-    Message,
     Outage,
     Predicted,
-    Record,
     Samples,
     StreamOpened,
     Trouble,
@@ -44,7 +51,7 @@ from .face_host import FaceHost
 from .marks import MarkBook
 from .model_host import ModelHost
 from .outlets import Outlets
-from .recording import STOPPED, Outcome, Recording
+from .recording import Recording
 from .streams import LiveStream
 from .tail import Tail
 
@@ -62,7 +69,7 @@ class Engine:
         self.marks = MarkBook(self._on_mark)
         self.outcome: Outcome | None = None
         self.model: ModelHost | None = None
-        self.watchers: list[Callable[[Record], None]] = []
+        self.watchers: list[Callable[[Report], None]] = []
         self.before_first_stream: Callable[[], None] | None = None
         self._inbox: queue.SimpleQueue[News | Callable[[], None]] = queue.SimpleQueue()
         self._ids = StreamIds()
@@ -128,7 +135,7 @@ class Engine:
             if rig.model:
                 self.model = ModelHost(rig.model, self.streams, self.post, self._on_model_output)
         self.marks.close_open(clock_s(), keep=frozenset(key.label for key in rig.markers))
-        self.tell(Message("rig", rig.to_table()))
+        self.broadcast(RigChanged(rig.to_table()))
         self.check()
 
     def start_recording(
@@ -153,7 +160,7 @@ class Engine:
         if self.model:
             self.model.reset()
         self.faces.begin()
-        self.tell(Message("began", {}))
+        self.broadcast(RecordingBegan())
         self.marks.begin(recording.began_s)
         self.check()
         return recording
@@ -163,7 +170,7 @@ class Engine:
             recording.end = End(end_s := time_s or clock_s(), reason)
             self._tails[recording] = Tail(recording.began_s, end_s, self.streams, clock_s())
             self.marks.end(end_s)
-            self.tell(Message("stopped", {"clock_s": end_s}))
+            self.broadcast(RecordingStopped(end_s))
             self.check()
 
     def close(self) -> None:
@@ -179,19 +186,19 @@ class Engine:
         for supervisor in supervisors:
             supervisor.join(max(0, deadline_s - clock_s()))
 
-    def introduction(self) -> list[Record]:
+    def introduction(self) -> list[Report]:
         """Everything that a window attaching now has missed and needs."""
         streams = [stream for stream in self.streams.values() if not stream.retired]
         return [
-            *([] if self.rig is _NO_RIG else [Message("rig", self.rig.to_table())]),
-            Message("status", vars(self.status)),
+            *([] if self.rig is _NO_RIG else [RigChanged(self.rig.to_table())]),
+            self.status,
             *(record for stream in streams for record in (*stream.introduction(), *stream.markers)),
             *self.marks.marks.values(),
         ]
 
-    def tell(self, record: Record) -> None:
+    def broadcast(self, report: Report) -> None:
         for watcher in self.watchers:
-            watcher(record)
+            watcher(report)
 
     def check(self) -> None:
         """Bring `status` up to date."""
@@ -232,49 +239,49 @@ class Engine:
         self.status = RigStatus(
             state, devices, model, recording and _status(recording), (*alarms,), (*warnings,)
         )
-        self.tell(Message("status", vars(self.status)))
+        self.broadcast(self.status)
 
     def _check_if_due(self) -> None:
         if clock_s() - self._checked_s >= _CHECK_EVERY_S:
             self.check()
 
-    def _take(self, news: News) -> None:
-        if isinstance(news, StreamOpened):
+    def _take(self, output: News) -> None:
+        if isinstance(output, StreamOpened):
             if self.before_first_stream:
                 begin, self.before_first_stream = self.before_first_stream, None
                 begin()
-            self.streams[news.stream_id] = LiveStream(news.stream_id, news.info)
-        stream = self.streams[news.stream_id]
-        if isinstance(news, Frame):
-            stream.note(news)
-            for recording in self._takers(news.stream_id):
+            self.streams[output.stream_id] = LiveStream(output.stream_id, output.info)
+        stream = self.streams[output.stream_id]
+        if isinstance(output, Frame):
+            stream.note(output)
+            for recording in self._takers(output.stream_id):
                 if not recording.end or stream.newest_s <= recording.end.clock_s:
-                    recording.recorder.add_frame(news.stream_id, news.time_s, news.bgr)
-            if self.watchers and (preview := stream.preview(news)):
-                self.tell(preview)
-        elif isinstance(news, Retired):
-            self._retire(news.stream_id)
-        elif isinstance(news, Trouble):
-            self._report(news)
+                    recording.recorder.add_frame(output.stream_id, output.time_s, output.bgr)
+            if self.watchers and (preview := stream.preview(output)):
+                self.broadcast(preview)
+        elif isinstance(output, Retired):
+            self._retire(output.stream_id)
+        elif isinstance(output, Trouble):
+            self._report(output)
         else:
-            if not isinstance(news, StreamOpened):
-                stream.note(news)
-            self._store(news)
-            if not isinstance(news, Outage):
-                self.tell(news)
+            if not isinstance(output, StreamOpened):
+                stream.note(output)
+            self._store(output)
+            if not isinstance(output, Outage):
+                self.broadcast(output)
                 if self.model:
-                    self.model.feed(news)
-        self.faces.feed(news)
+                    self.model.feed(output)
+        self.faces.feed(output)
 
     def _takers(self, stream_id: str) -> list[Recording]:
-        """The recordings that this stream's news may still belong to."""
+        """The recordings that this stream's output may still belong to."""
         return [
             each
             for each in self.recordings
             if not each.end or (each in self._tails and stream_id in self._tails[each].streams)
         ]
 
-    def _store(self, record: StreamOpened | Samples | ClockOffset | Outage) -> None:
+    def _store(self, record: StreamRecord) -> None:
         """Of what arrives after Stop, only what was taken before it."""
         for recording in self._takers(record.stream_id):
             kept = [record]
@@ -298,7 +305,7 @@ class Engine:
     def _retire(self, stream_id: str) -> None:
         self.streams[stream_id].retired = self.streams[stream_id].closed = True
         self._store(Outage(stream_id, clock_s(), None))
-        self.tell(Message("retired", {"stream_id": stream_id}))
+        self.broadcast(Retired(stream_id))
         if self.model and stream_id in (self.model.stream_ids or [stream_id]):
             self.model.reset()
         self._forget_retired()
@@ -351,13 +358,13 @@ class Engine:
             self._awake = self._pauses = None
         self._forget_retired()
         self.check()
-        self.tell(Message("finished", vars(outcome)))
+        self.broadcast(outcome)
 
     def _on_mark(self, mark: Mark, text: str, time_s: float) -> None:
         owners = (r for r in self.recordings if not r.end or mark.onset_s <= r.end.clock_s)
         if (owner := next(owners, None)) and owner.accepting:
             owner.recorder.add(mark)
-        self.tell(mark)
+        self.broadcast(mark)
         if self._outlets and text:
             self._outlets.send_marker(text, time_s)
         if self.model:
@@ -369,7 +376,7 @@ class Engine:
             return
         if self.recording and self.recording.accepting:
             self.recording.recorder.add(output)
-        self.tell(Message("predicted", {**vars(output), "ends_s": ends_s}))
+        self.broadcast(ModelOutput(output, tuple(ends_s)))
         if self._outlets:
             for prediction, end_s in zip(output.predictions, ends_s, strict=True):
                 self._outlets.send_prediction(prediction, end_s)

@@ -6,7 +6,7 @@ import contextlib
 import hashlib
 import json
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -19,12 +19,16 @@ from ...sessions.recording.recovery import needs_recovery
 
 @dataclass(frozen=True)
 class Address:
-    """Whoever can read `token` may command the engine, so its folder is the user's alone."""
+    """Whoever can read `token` may command the engine, so its folder is the user's alone.
+
+    Every version must be able to read these fields. The first release wrote no `link_version`.
+    """
 
     name: str
     pid: int
     port: int
     token: str
+    link_version: int = 0
 
 
 class Listing:
@@ -58,6 +62,11 @@ def _remove_listing(path: Path) -> None:
             path.with_suffix(suffix).unlink()
 
 
+def _read_address(path: Path) -> Address:
+    values = json.loads(path.read_text())
+    return Address(**{x.name: values[x.name] for x in fields(Address) if x.name in values})
+
+
 def running_engines(*, recording: bool = False) -> list[Address]:
     found = []
     for path in sorted(home("engines").glob("*.json")):
@@ -67,7 +76,7 @@ def running_engines(*, recording: bool = False) -> list[Address]:
         except Timeout:
             if not recording or path.with_suffix(".recording").exists():
                 with contextlib.suppress(OSError, ValueError, TypeError):
-                    found.append(Address(**json.loads(path.read_text())))
+                    found.append(_read_address(path))
         else:
             _remove_listing(path)
     return found

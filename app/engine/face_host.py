@@ -13,6 +13,7 @@ from ...devices.runtime.port import Frame, News, Retired
 from ...devices.runtime.supervisor import StreamIds
 from ...sessions.base.records import Samples, StreamOpened
 from ...sessions.base.types import StreamInfo
+from ..processes.children import Post
 from .face_link import FaceLink
 
 # Rows wait this long for the tracker, and then go out as NaN. A model waits longer for rows.
@@ -23,24 +24,22 @@ _LOST_S = 3.0
 _RATE_OVER_S = 5.0
 _SLOW_SHARE = 0.5
 
-Post = Callable[[Callable[[], None]], None]
-
 
 class FaceHost:
-    """Used from the engine's thread alone. `take` gets the streams' news, as from a device."""
+    """Used from the engine's thread alone. `take` gets the streams' output, as from a device."""
 
     def __init__(self, ids: StreamIds, post: Post, take: Callable[[News], None]) -> None:
         self.cameras: dict[str, _Camera] = {}
         self._ids, self._post, self._take = ids, post, take
 
-    def feed(self, news: News) -> None:
-        match news:
+    def feed(self, output: News) -> None:
+        match output:
             case StreamOpened(stream_id, info) if _wants_tracking(info):
                 self.cameras[stream_id] = _Camera(
                     stream_id, info, self._ids, self._post, self._take
                 )
             case Frame(stream_id) if stream_id in self.cameras:
-                self.cameras[stream_id].offer(news)
+                self.cameras[stream_id].offer(output)
             case Retired(stream_id) if stream_id in self.cameras:
                 self.cameras.pop(stream_id).close()
 
@@ -92,7 +91,6 @@ class _Camera:
 
     def check(self) -> str:
         now_s, link = clock_s(), self.link
-        link.kill_if_hung()
         self._send_rows(now_s - _LATE_S)
         for times_s in (self._offered_s, self._tracked_s):
             while times_s and times_s[0] < now_s - _RATE_OVER_S:

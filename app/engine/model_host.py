@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections import deque
 from collections.abc import Callable, Mapping
-from functools import partial
+from typing import assert_never
 
 import numpy as np
 
 from ...devices.driver import clock_s
 from ...devices.link.rig_status import ModelStatus
 from ...sessions.base.predictions import ModelInfo
-from ...sessions.base.records import (
-    ClockOffset,
-    Mark,
-    Message,
-    Predicted,
-    Record,
-    Samples,
-    StreamOpened,
+from ...sessions.base.records import ClockOffset, Mark, Predicted, Samples, StreamOpened
+from ..processes.children import Child, Ended, Post
+from .model_messages import (
+    MODEL,
+    Echo,
+    ModelLoaded,
+    ModelReport,
+    ModelRequest,
+    ModelRunning,
+    ModelWaiting,
+    Reset,
+    ResetDone,
 )
-from ..processes.channel import Channel, packed
-from ..processes.starting import start_process
 from .streams import LiveStream
 
 _BEHIND_S = 5.0
@@ -42,15 +43,15 @@ class ModelHost:
         self,
         name: str,
         streams: Mapping[str, LiveStream],
-        post: Callable[[Callable[[], None]], None],
+        post: Post,
         deliver: Callable[[Predicted | Mark, list[float]], None],
     ) -> None:
         self.name = name
         self.info: ModelInfo | None = None
-        self.stream_ids: list[str] | None = None
+        self.stream_ids: tuple[str, ...] | None = None
         self._streams, self._post, self._deliver = streams, post, deliver
         self._status = ModelStatus("loading")
-        self._channel: Channel | None = None
+        self._child: Child[ModelRequest, ModelReport] | None = None
         self._epoch, self._answered_epoch = 0, -1
         self._times: dict[str, deque[tuple[int, np.ndarray]]] = {}
         self._echoes_s: deque[float] = deque()
@@ -64,7 +65,7 @@ class ModelHost:
         streams = {key: each for key, each in self._streams.items() if not each.retired}
         infos = {key: stream.info for key, stream in streams.items()}
         rows = {key: stream.rows for key, stream in streams.items()}
-        self._send(Message("reset", {"epoch": self._epoch, "streams": infos, "rows": rows}))
+        self._send(Reset(self._epoch, infos, rows))
         for stream in streams.values():
             if stream.offset:
                 self._send(stream.offset)
@@ -88,86 +89,79 @@ class ModelHost:
     def ask_echo(self) -> float:
         """`has_answered` the returned time once all that was fed before it is worked off."""
         self._echoes_s.append(now_s := clock_s())
-        self._send(Message("echo", {}))
+        self._send(Echo())
         return now_s
 
     def has_answered(self, asked_s: float) -> bool:
-        return not self._channel or not self._echoes_s or self._echoes_s[0] > asked_s
+        return not self._child or not self._echoes_s or self._echoes_s[0] > asked_s
 
     def check(self) -> ModelStatus:
         now_s = clock_s()
-        if not self._channel:
+        if not self._child:
             if now_s > self._restart_s:
                 self._start()
             return self._status
         waited_s = now_s - (self._echoes_s[0] if self._echoes_s else self.ask_echo())
         if self._status.state == "running":
             if waited_s > _HUNG_S:
-                self._channel.close()
+                self._child.kill()
             if waited_s > _BEHIND_S or now_s - self._skipped_s < _BEHIND_S:
                 return ModelStatus("behind", "It cannot keep up, and skips windows.")
         return self._status
 
     def close(self) -> None:
-        channel, self._channel, self._restart_s = self._channel, None, np.inf
-        if channel:
-            channel.close()
+        child, self._child, self._restart_s = self._child, None, np.inf
+        if child:
+            child.close()
 
     def _start(self) -> None:
         try:
-            process = start_process("engine.model_process", self.name, log="model", pipes=True)
+            self._child = Child(MODEL, self.name, self._post, self._receive)
         except OSError as error:
             self._status = ModelStatus("failed", f"Its process does not start: {error.strerror}.")
             self._restart_s = clock_s() + 5 * _RESTART_S
             return
-        assert process.stdin and process.stdout
-        self._channel = channel = Channel(process.stdout, process.stdin, process.kill)
         self._echoes_s.clear()
-
-        def receive(record: Record | None) -> None:
-            if record is None:
-                with contextlib.suppress(OSError):
-                    process.wait()
-            self._post(partial(self._receive, channel, record))
-
-        channel.start(receive)
         self.reset()
 
-    def _send(self, record: Record) -> None:
-        if self._channel:
-            self._channel.send(packed(record))
+    def _send(self, request: ModelRequest) -> None:
+        if self._child:
+            self._child.send(request)
 
-    def _receive(self, channel: Channel, record: Record | None) -> None:
-        if channel is not self._channel:
-            return
-        match record:
-            case None:
-                self._channel, self._answered_epoch = None, -1
-                # One that says why it cannot load would only say so again.
-                hopeless = self.info is None and self._status.state == "failed"
-                self._restart_s = np.inf if hopeless else clock_s() + _RESTART_S
-                if self._status.state != "failed":
-                    self._status = ModelStatus("failed", "Its process died, and is started again.")
-            case Message("loaded", body):
-                self.info = ModelInfo(**body["model"])
-            case Message("failed", body):
-                self._status = ModelStatus("failed", body["text"])
-            case Message("echo"):
+    def _receive(self, report: ModelReport | Ended) -> None:
+        match report:
+            case Ended(failure):
+                self._on_end(failure)
+            case ModelLoaded(info):
+                self.info = info
+            case Echo():
                 self._echoes_s.popleft()
-            case Message("reset", body):
-                self._answered_epoch = body["epoch"]
+            case ResetDone(epoch):
+                self._answered_epoch = epoch
             case _ if self._answered_epoch != self._epoch:
                 pass  # its rows count from an earlier reset
-            case Message("waiting", body):
-                self._status, self.stream_ids = ModelStatus("waiting", body["text"]), None
-            case Message("running", body):
-                self._status, self.stream_ids = ModelStatus("running"), body["stream_ids"]
+            case ModelWaiting(text):
+                self._status, self.stream_ids = ModelStatus("waiting", text), None
+            case ModelRunning(stream_ids):
+                self._status, self.stream_ids = ModelStatus("running"), stream_ids
             case Predicted(stream_id, _, predictions):
                 if any(each.reason.startswith("skipped") for each in predictions):
                     self._skipped_s = clock_s()
-                self._deliver(record, [self._end_s(stream_id, p.end_row) for p in predictions])
+                self._deliver(report, [self._end_s(stream_id, p.end_row) for p in predictions])
             case Mark():
-                self._deliver(record, [])
+                self._deliver(report, [])
+            case _:
+                assert_never(report)
+
+    def _on_end(self, failure: str) -> None:
+        self._child, self._answered_epoch = None, -1
+        if failure:
+            self._status = ModelStatus("failed", failure)
+        # One that says why it cannot load would only say so again.
+        hopeless = self.info is None and self._status.state == "failed"
+        self._restart_s = np.inf if hopeless else clock_s() + _RESTART_S
+        if self._status.state != "failed":
+            self._status = ModelStatus("failed", "Its process died, and is started again.")
 
     def _end_s(self, stream_id: str, end_row: int) -> float:
         for first_row, time_s in reversed(self._times.get(stream_id, ())):

@@ -6,11 +6,11 @@ import json
 import math
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
 from ...devices.driver import clock_s
+from ...devices.link.reports import Outcome
 from ...devices.link.rig_status import RecordingStatus
 from ...devices.runtime.rig import Rig
 from ...sessions.base.errors import describe
@@ -20,26 +20,12 @@ from ...sessions.recording.recorder import Recorder
 from .directory import forget_unfinished, note_unfinished
 from .streams import LiveStream
 
-STOPPED = "stopped"
 _STALLED_S = 2.0
 _LOW_DISK_BYTES = 1 << 30
 _LOW_DISK_S = 3600.0
 _NO_DISK_S = 300.0
 _DROP_ALARM_S = 5.0
 _MOVE_ALARM_S = 30.0
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """`reason` is STOPPED unless a fault ended it.
-
-    `error` says so if the session is not whole in the folder that was asked for: it needs
-    recovery, lacks something, or was rescued to `folder`.
-    """
-
-    folder: str
-    reason: str
-    error: str = ""
 
 
 class Recording:

@@ -7,8 +7,9 @@ from collections import deque
 from statistics import median_low
 
 from ...devices.driver import clock_s
+from ...devices.link.reports import Preview, StreamRecord
 from ...devices.runtime.port import Frame, StreamStatus
-from ...sessions.base.records import ClockOffset, Message, Outage, Record, Samples, StreamOpened
+from ...sessions.base.records import ClockOffset, Outage, Samples, StreamOpened
 from ...sessions.base.types import StreamInfo
 from ...sessions.clock.live_clock import LiveClock
 
@@ -68,17 +69,17 @@ class LiveStream:
             case Outage():
                 self._outage = record if record.end_s is None else None
 
-    def introduction(self) -> list[Record]:
+    def introduction(self) -> list[StreamRecord]:
         """What a recording or a window that begins now must know before the next samples."""
         records = (StreamOpened(self._stream_id, self.info), self.offset, self._outage)
         return [record for record in records if record]
 
-    def preview(self, frame: Frame) -> Message | None:
+    def preview(self, frame: Frame) -> Preview | None:
         if frame.time_s - self._previewed_s < _PREVIEW_EVERY_S:
             return None
         self._previewed_s = frame.time_s
         step = math.ceil(frame.bgr.shape[1] / _PREVIEW_WIDTH)
-        return Message("preview", {"stream_id": frame.stream_id, "bgr": frame.bgr[::step, ::step]})
+        return Preview(frame.stream_id, frame.bgr[::step, ::step])
 
     def _heard(self, time_s: float, arrival_s: float) -> None:
         self.newest_s, self.heard_s = time_s, arrival_s

@@ -1,1 +1,1 @@
-"""Starting child processes, and trading records with them."""
+"""Starting child processes, and trading messages with them."""

@@ -5,19 +5,28 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ...devices.driver import clock_s
 from ...devices.link.protocol_view import Scene
-from ...devices.runtime.rig import MarkerKey
+from ...devices.link.reports import NoteElsewhere
+from ...devices.link.requests import PressMarker, ReleaseMarker, UndoMark, WriteNote
+from ...devices.link.screen import (
+    FocusChanged,
+    NoteEdited,
+    SceneReport,
+    ScreenClosed,
+    ScreenReport,
+    ShowScene,
+)
 from ...sessions.base.errors import CabinlabError
-from ...sessions.base.records import Message
 from ..engine.core import Engine
-from ..processes.children import Child
+from ..processes.children import Child, Ended, Program, Ready
 from ..processes.starting import log_path
+from .messages import SCREEN, SPEAKER, Hush, PlaySound, SpeakerReport, SpeakerRequest
 
-SCREEN, SPEAKER = "window.screen_process", "protocol.speaker_process"
 _SCREEN_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
 
 
@@ -25,98 +34,120 @@ def has_display() -> bool:
     return sys.platform != "linux" or any(map(os.environ.get, _SCREEN_VARIABLES))
 
 
-class Presenter:
-    """`hear` gets what the two report, and "lost" with `what` and `text` when one goes."""
+@dataclass(frozen=True)
+class ScreenLost:
+    text: str
 
-    def __init__(self, engine: Engine, hear: Callable[[Message], None]) -> None:
-        self.children: dict[str, Child] = {}
+
+@dataclass(frozen=True)
+class SpeakerLost:
+    text: str
+
+
+Presented = SceneReport | SpeakerReport | ScreenClosed | ScreenLost | SpeakerLost
+
+
+class Presenter:
+    """Marks from the participant window go to the engine, and the rest to `receive`."""
+
+    def __init__(self, engine: Engine, receive: Callable[[Presented], None]) -> None:
+        self.screen: Child[ShowScene, Ready | ScreenReport] | None = None
+        self.speaker: Child[SpeakerRequest, SpeakerReport] | None = None
         self.silent = self.has_focus = False
         self.screen_number = 0
-        self._engine, self._hear = engine, hear
-        self._shown: object = None
+        self._engine, self._receive = engine, receive
+        self._shown: ShowScene | None = None
         self._note: str | None = None  # being typed in the participant window
 
     @property
     def starting(self) -> bool:
-        return not all(child.ready for child in self.children.values())
+        return not all(child.ready for child in (self.screen, self.speaker) if child)
 
     def open_screen(self, number: int) -> None:
         """Screens count from 1. With 0, it is the first that is not the main one."""
         if not has_display():
             raise CabinlabError("The participant window needs a screen, and DISPLAY is not set.")
         self.screen_number = number
-        self._open(SCREEN, str(number))
+        if not self.screen:
+            self.screen = Child(SCREEN, str(number), self._engine.post, self._on_screen_report)
 
-    def open_speaker(self, *, silent: bool) -> None:
+    def open_speaker(self, *, silent: bool) -> Child[SpeakerRequest, SpeakerReport]:
         if silent != self.silent:
-            self.close(SPEAKER)
+            self.close_speaker()
         self.silent = silent
-        self._open(SPEAKER, "silent" if silent else "sound")
+        if not self.speaker:
+            mode = "silent" if silent else "sound"
+            self.speaker = Child(SPEAKER, mode, self._engine.post, self._on_speaker_report)
+        return self.speaker
 
-    def close(self, *names: str) -> None:
-        for name in names or list(self.children):
-            if child := self.children.pop(name, None):
-                child.close()
-                self.has_focus &= name != SCREEN
-                self._engine.marks.release_all(child, clock_s())
-                if name == SCREEN and self._note is not None:
-                    self._finish_note(self._note)
+    def close_screen(self) -> None:
+        if screen := self.screen:
+            screen.close()
+            self.screen, self._shown, self.has_focus = None, None, False
+            self._engine.marks.release_all(screen, clock_s())
+            if self._note is not None:
+                self._finish_note(self._note)
+
+    def close_speaker(self) -> None:
+        if self.speaker:
+            self.speaker.close()
+            self.speaker = None
 
     def show(self, scene: Scene) -> None:
-        markers, screen = self._engine.rig.markers, self.children.get(SCREEN)
-        if screen and self._shown != (screen, scene, markers):
-            self._shown = (screen, scene, markers)
-            screen.send("scene", scene=asdict(scene), markers=markers)
+        if self.screen and (request := ShowScene(scene, self._engine.rig.markers)) != self._shown:
+            self._shown = request
+            self.screen.send(request)
 
     def play(self, token: int, sound: Path) -> None:
-        self.open_speaker(silent=self.silent)  # again, if it was lost
-        self.children[SPEAKER].send("play", token=token, file=str(sound))
+        speaker = self.open_speaker(silent=self.silent)  # again, if it was lost
+        speaker.send(PlaySound(token, str(sound)))
 
     def hush(self) -> None:
-        if speaker := self.children.get(SPEAKER):
-            speaker.send("hush")
-
-    def _open(self, name: str, word: str) -> None:
-        if name not in self.children:
-            self.children[name] = Child(
-                name, word, self._engine.post, lambda m: self._take(name, m)
-            )
+        if self.speaker:
+            self.speaker.send(Hush())
 
     def _show_note(self, text: str | None) -> None:
         self._note = text
-        self._engine.tell(Message("note_typed", {"text": text}))
+        self._engine.broadcast(NoteElsewhere(text))
 
     def _finish_note(self, text: str) -> None:
         self._engine.marks.write_note(text)
         self._show_note(None)
 
-    def _take(self, name: str, message: Message) -> None:
-        marks, body = self._engine.marks, message.body
-        if message.kind == "press":
-            marks.press(key := MarkerKey(**body["key"]), body["time_s"], self.children[name])
-            if key.kind == "note":
-                self._show_note("")
-        elif message.kind == "note_typed":
-            marks.write_note(body["text"], finished=False)
-            self._show_note(body["text"])
-        elif message.kind == "note":
-            self._finish_note(body["text"])
-        elif message.kind == "release":
-            marks.release(body["label"], body["time_s"])
-        elif message.kind == "focus":
-            self.has_focus = body["has"]
-        elif message.kind == "undo":
-            marks.undo(clock_s())
-        elif message.kind == "closed":
-            self.close(name)
-            self._hear(message)
-        elif message.kind in ("failed", "gone"):
-            self.close(name)
-            what = "The participant window" if name == SCREEN else "The sound output"
-            text = (
-                body.get("text")
-                or f"{what} ended unexpectedly. See {log_path(name.rpartition('.')[2])}."
-            )
-            self._hear(Message("lost", {"what": name, "text": text}))
+    def _on_screen_report(self, report: Ready | ScreenReport | Ended) -> None:
+        marks = self._engine.marks
+        match report:
+            case PressMarker(key, time_s):
+                marks.press(key, time_s, self.screen)
+                if key.kind == "note":
+                    self._show_note("")
+            case NoteEdited(text):
+                marks.write_note(text, finished=False)
+                self._show_note(text)
+            case WriteNote(text):
+                self._finish_note(text)
+            case ReleaseMarker(label, time_s):
+                marks.release(label, time_s)
+            case FocusChanged(has_focus):
+                self.has_focus = has_focus
+            case UndoMark():
+                marks.undo(clock_s())
+            case ScreenClosed():
+                self.close_screen()
+                self._receive(report)
+            case Ended(failure):
+                self.close_screen()
+                self._receive(ScreenLost(failure or _died("The participant window", SCREEN)))
+            case _:
+                self._receive(report)
+
+    def _on_speaker_report(self, report: SpeakerReport | Ended) -> None:
+        if isinstance(report, Ended):
+            self.close_speaker()
+            self._receive(SpeakerLost(report.failure or _died("The sound output", SPEAKER)))
         else:
-            self._hear(message)
+            self._receive(report)
+
+
+def _died(what: str, program: Program[Any, Any]) -> str:
+    return f"{what} ended unexpectedly. See {log_path(program.log)}."

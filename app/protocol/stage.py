@@ -16,7 +16,7 @@ from ...sessions.storage.stimuli import stimulus_info
 from ..engine.core import Engine
 from ..engine.recording import Recording
 from .preparation import Prepared
-from .presenter import SCREEN, Presenter
+from .presenter import Presenter
 
 _FEW_FRAMES = 100
 
@@ -52,7 +52,7 @@ class RecordingStage:
 
     @property
     def has_screen(self) -> bool:
-        return SCREEN in self._presenter.children
+        return self._presenter.screen is not None
 
     @property
     def left_out_share(self) -> float:

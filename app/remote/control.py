@@ -15,12 +15,15 @@ from typing import Any, TypeVar
 from ...devices.driver import clock_s
 from ...devices.link.protocol_view import LOADING, OFF, PAUSED, RUNNING
 from ...devices.link.remote_view import RemoteView
+from ...devices.link.reports import RemoteWarning, Report
+from ...devices.link.requests import ProtocolAction, SetNames
+from ...devices.link.rig_status import RigStatus
 from ...sessions.base.errors import CabinlabError, describe
 from ...sessions.base.plugins import suggest
-from ...sessions.base.records import Mark, Message, Record
+from ...sessions.base.records import Mark
 from ..engine.core import Engine
-from ..engine.recording import STOPPED, Recording
-from ..protocol.conductor import Conductor
+from ..engine.recording import Recording
+from ..protocol.host import ProtocolHost
 from .listener import Listener, Reply, allowed_addresses
 from .names import Names
 
@@ -36,12 +39,12 @@ _Result = TypeVar("_Result")
 class RemoteControl:
     """Commands come in on the connections' threads, and are carried out on the engine's."""
 
-    def __init__(self, engine: Engine, conductor: Conductor) -> None:
+    def __init__(self, engine: Engine, protocol_host: ProtocolHost) -> None:
         self.view = RemoteView()
         self.names = Names(Path())
         self.listener: Listener | None = None
         self.was_given_names = False
-        self._engine, self._conductor = engine, conductor
+        self._engine, self._protocol = engine, protocol_host
         self._allowed: tuple[str, ...] = ()
         self._last = ""
         self._renamed_during: Recording | None = None
@@ -49,7 +52,7 @@ class RemoteControl:
         engine.watchers.append(self._watch)
 
     def open(self, port: int, allowed: Sequence[str]) -> Listener:
-        """Take the port. Nothing is obeyed until the listener is told to `serve`."""
+        """Take the port. Nothing is carried out until the listener is told to `serve`."""
         addresses = allowed_addresses(allowed)
         self.close()
         self.listener, self._allowed = Listener(port, addresses, self._answer), addresses
@@ -62,11 +65,17 @@ class RemoteControl:
         self.listener, self._last = None, ""
         self._refresh()
 
-    def set_names(self, **names: str) -> None:
-        """Any of study, participant and task, as the window or the command line has them."""
-        study = Path(names.pop("study", self.names.study)).absolute()
-        root = self.names.root if study == self.names.study else Path()
-        self.names = replace(self.names, study=study, root=root, **names)
+    def set_names(self, given: SetNames) -> None:
+        """As the window or the command line has them."""
+        names = self.names
+        study = (names.study if given.study is None else Path(given.study)).absolute()
+        self.names = replace(
+            names,
+            study=study,
+            root=names.root if study == names.study else Path(),
+            participant=names.participant if given.participant is None else given.participant,
+            task=names.task if given.task is None else given.task,
+        )
         self._refresh()
 
     def _answer(self, line: str, time_s: float) -> Reply:
@@ -75,7 +84,7 @@ class RemoteControl:
             word, argument = line[:8], line[8:]
         word = word.lower()
         try:
-            reply = self._obey(word, argument, time_s)
+            reply = self._carry_out(word, argument, time_s)
         except (CabinlabError, OSError) as error:
             self._engine.post(partial(self._note, line, describe(error)))
             raise
@@ -83,7 +92,7 @@ class RemoteControl:
             self._engine.post(partial(self._note, line, ""))
         return reply
 
-    def _obey(self, word: str, argument: str, time_s: float) -> Reply:
+    def _carry_out(self, word: str, argument: str, time_s: float) -> Reply:
         if word not in _COMMANDS:
             raise CabinlabError(f"'{word[:40]}' is not a command. {suggest(word, _COMMANDS)}")
         if argument and word in ("start", "stop", "update", "status"):
@@ -103,7 +112,7 @@ class RemoteControl:
         elif word == "marker":
             self._call(partial(self._mark, argument, time_s))
         elif word == "protocol":
-            self._wait(lambda: self._conductor.view.state != LOADING)
+            self._wait(lambda: self._protocol.view.state != LOADING)
             self._call(partial(self._steer, argument.lower()))
         return OK
 
@@ -137,7 +146,7 @@ class RemoteControl:
             if engine.recording is self._renamed_during:
                 name = engine.recording.recorder.folder.name
                 text = f"Remote start: {name} goes on. The new file name is for the next recording."
-                engine.tell(Message("remote_warning", {"text": text}))
+                engine.broadcast(RemoteWarning(text))
             return
         if not engine.rig.devices:
             raise CabinlabError("The rig has no device.")
@@ -161,7 +170,7 @@ class RemoteControl:
 
     def _stop_reply(self, recording: Recording) -> str:
         self._await_closed(recording)
-        if (outcome := recording.outcome) and (outcome.error or outcome.reason != STOPPED):
+        if (outcome := recording.outcome) and not outcome.is_whole:
             problem = outcome.error or f"It ended early: {outcome.reason}."
             self._engine.post(partial(self._note, "stop", problem))
             raise CabinlabError(problem)
@@ -189,11 +198,11 @@ class RemoteControl:
     def _steer(self, action: str) -> None:
         if action not in _ACTIONS:
             raise CabinlabError(f"protocol takes one of: {', '.join(_ACTIONS)}.")
-        if (action, self._conductor.view.state) not in (("pause", PAUSED), ("resume", RUNNING)):
-            self._conductor.obey("take_up" if action == "continue" else action)
+        if (action, self._protocol.view.state) not in (("pause", PAUSED), ("resume", RUNNING)):
+            self._protocol.handle(ProtocolAction("take_up" if action == "continue" else action))
 
     def _status(self) -> dict[str, Any]:
-        engine, view = self._engine, self._conductor.view
+        engine, view = self._engine, self._protocol.view
         engine.check()
         recording, status = engine.recording, engine.status
         streams = [each for each in engine.streams.values() if not each.retired]
@@ -217,11 +226,11 @@ class RemoteControl:
         self._last = line[:80]
         if error:
             text = f"Remote control refused '{line[:40]}': {error}"
-            self._engine.tell(Message("remote_warning", {"text": text}))
+            self._engine.broadcast(RemoteWarning(text))
         self._refresh()
 
-    def _watch(self, record: Record) -> None:
-        if isinstance(record, Message) and record.kind == "status":
+    def _watch(self, report: Report) -> None:
+        if isinstance(report, RigStatus):
             self._refresh()
 
     def _refresh(self) -> None:
@@ -231,4 +240,4 @@ class RemoteControl:
             view = RemoteView(port, self._allowed, connections, self._last, listener.refused)
         if view != self.view:
             self.view = view
-            self._engine.tell(Message("remote", vars(view)))
+            self._engine.broadcast(view)

@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...devices.driver import clock_s
+from ...devices.link.reports import STOPPED, Outcome, RecordingBegan, RemoteWarning, Report
+from ...devices.link.requests import SetNames
 from ...devices.runtime.rig import Rig
 from ...devices.runtime.supervisor import DeviceStatus
 from ...sessions.base.errors import CabinlabError
-from ...sessions.base.records import Message, Record
 from ..engine.core import Engine
 from ..engine.directory import forget_unfinished
-from ..engine.recording import STOPPED, Outcome
 from .main import serving_engine, stop_signals
 from .protocol_console import Console, ProtocolOptions, say
 from .server import Server
@@ -51,7 +51,7 @@ def record(
     standby = bool(remote and remote.standby)
     study = folder.absolute() if standby else folder.absolute().parent
     with stop_signals() as asked, serving_engine(uuid.uuid4().hex[:12]) as (engine, server):
-        server.remote.set_names(study=str(study), participant=participant, task=task)
+        server.remote.set_names(SetNames(str(study), participant, task))
         listener = remote and server.remote.open(remote.port, remote.allowed)
         engine.set_rig(replace(rig, devices=()))
         if console := protocol and Console(engine, server, protocol):
@@ -79,7 +79,7 @@ def record(
         if console:
             console.listen()
         end_s = clock_s() + (duration_s or float("inf"))
-        with checked(engine, study, duration_s or server.conductor.view.left_s, say):
+        with checked(engine, study, duration_s or server.protocol_host.view.left_s, say):
             return _run(engine, server, console, asked, end_s, None if standby else folder)
 
 
@@ -93,22 +93,22 @@ def _run(
 ) -> bool:
     """Until the recording ends. A script that has named another is waited for, until `end_s`."""
     whole: list[bool] = []
-    told: dict[str, float] = {}
+    printed_s: dict[str, float] = {}
 
     def finish(outcome: Outcome) -> None:
         as_typed = first and outcome.folder == str(first.absolute())
-        whole.append(_tell_outcome(replace(outcome, folder=str(first)) if as_typed else outcome))
+        whole.append(_print_outcome(replace(outcome, folder=str(first)) if as_typed else outcome))
 
-    def watch(record: Record) -> None:
-        match record:
-            case Message("began") if engine.recording:
+    def watch(report: Report) -> None:
+        match report:
+            case RecordingBegan() if engine.recording:
                 say(
                     f"recording {len(engine.streams)} streams to {engine.recording.recorder.folder}"
                 )
-            case Message("finished", body):
-                finish(Outcome(**body))
-            case Message("remote_warning", body):
-                say(f"warning: {body['text']}", error=True)
+            case Outcome():
+                finish(report)
+            case RemoteWarning(text):
+                say(f"warning: {text}", error=True)
 
     if engine.outcome:
         finish(engine.outcome)
@@ -119,7 +119,7 @@ def _run(
         if engine.recording:
             engine.recording.stop_at_s = min(engine.recording.stop_at_s, end_s)
         engine.step()
-        _tell_troubles(engine, told)
+        _print_troubles(engine, printed_s)
         if console:
             console.step()
         if asked.is_set():
@@ -127,8 +127,8 @@ def _run(
     return all(whole)
 
 
-def _tell_outcome(outcome: Outcome) -> bool:
-    if not outcome.error and outcome.reason == STOPPED:
+def _print_outcome(outcome: Outcome) -> bool:
+    if outcome.is_whole:
         say(f"saved {outcome.folder}")
         return True
     kept = outcome.error or f"What was recorded until then is in {outcome.folder}."
@@ -190,22 +190,22 @@ def _await_model(engine: Engine) -> None:
             raise CabinlabError(status.message)
 
 
-def _tell_troubles(engine: Engine, told: dict[str, float]) -> None:
+def _print_troubles(engine: Engine, printed_s: dict[str, float]) -> None:
     status, now_s = engine.status, clock_s()
     lines = [f"ALARM: {text}" for text in status.alarms]
     lines += [f"warning: {text}" for text in status.warnings]
     # "Silent for 3 s" and "silent for 4 s" are one alarm.
     current = {"".join(each for each in line if not each.isdigit()): line for line in lines}
-    news = [line for key, line in current.items() if key not in told]
-    news += [line for key, line in current.items() if now_s - told.get(key, now_s) > _REPEAT_S]
+    due = [line for key, line in current.items() if key not in printed_s]
+    due += [line for key, line in current.items() if now_s - printed_s.get(key, now_s) > _REPEAT_S]
     if (
         not status.alarms
-        and any(key.startswith("ALARM") for key in told)
+        and any(key.startswith("ALARM") for key in printed_s)
         and not (engine.recording is None or engine.recording.end)
     ):
-        news.append("The alarm is over.")
-    for key in set(told) - set(current):
-        del told[key]
-    told.update({key: now_s for key, line in current.items() if line in news})
-    for line in news:
+        due.append("The alarm is over.")
+    for key in set(printed_s) - set(current):
+        del printed_s[key]
+    printed_s.update({key: now_s for key, line in current.items() if line in due})
+    for line in due:
         say(line, error=True)

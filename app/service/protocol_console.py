@@ -21,8 +21,15 @@ from ...devices.link.protocol_view import (
     RUNNING,
     ProtocolView,
 )
+from ...devices.link.reports import Refused, Report
+from ...devices.link.requests import (
+    LoadProtocol,
+    ParticipantKey,
+    ProtocolAction,
+    ProtocolRequest,
+    SetScreen,
+)
 from ...sessions.base.errors import CabinlabError, describe
-from ...sessions.base.records import Message, Record
 from ..engine.core import Engine
 from ..protocol.presenter import has_display
 from ..terminal import printable
@@ -51,8 +58,8 @@ def say(text: str, *, error: bool = False) -> None:
 class Console:
     def __init__(self, engine: Engine, server: Server, options: ProtocolOptions) -> None:
         self._engine, self._server, self._options = engine, server, options
-        self._conductor = server.conductor
-        self._told = ProtocolView()
+        self._protocol = server.protocol_host
+        self._printed = ProtocolView()
         self._notes: set[str] = set()
         self._since_s = 0.0
         self._due = True
@@ -61,27 +68,26 @@ class Console:
 
     def load(self, participant: str, study: Path, asked: threading.Event) -> None:
         """Raises unless the protocol can run. No device has been touched by then."""
-        options, conductor = self._options, self._conductor
+        options, host = self._options, self._protocol
         self._engine.watchers.append(self._watch)
-        request = {"participant": participant, "study": str(study), "silent": options.silent}
-        conductor.obey("load", protocol=options.protocol, **request)
+        host.handle(LoadProtocol(options.protocol, participant, str(study), options.silent))
         self._await_ready(asked)
-        assert conductor.loaded
-        plan = conductor.loaded.prepared.plan
+        assert host.loaded
+        plan = host.loaded.prepared.plan
         if plan.has_clips and options.screen == 0:
             raise CabinlabError("This protocol shows clips, so it cannot run with --screen 0.")
-        if options.resume and not conductor.loaded.resume:
+        if options.resume and not host.loaded.resume:
             raise CabinlabError(
                 f"{study} has no unfinished session of this protocol for '{participant}' to resume."
             )
         wanted = options.screen is None and (plan.has_clips or (plan.takes_keys and has_display()))
         if options.screen or wanted:
-            conductor.obey("screen", show=True, number=options.screen or 0)
+            host.handle(SetScreen(show=True, number=options.screen or 0))
             self._await_ready(asked)
         elif plan.protocol.markers:
             say("warning: with no window, no key marks anything.", error=True)
-        if conductor.view.resume and not options.resume:
-            say(f"warning: {conductor.view.resume} --resume goes on from there.", error=True)
+        if host.view.resume and not options.resume:
+            say(f"warning: {host.view.resume} --resume goes on from there.", error=True)
 
     def listen(self) -> None:
         say(HELP)
@@ -90,32 +96,34 @@ class Console:
     def step(self) -> None:
         """Starts the protocol with each recording, and stops the recording when it is over."""
         view, runner, recording = (
-            self._conductor.view,
-            self._conductor.runner,
+            self._protocol.view,
+            self._protocol.runner,
             self._engine.recording,
         )
         if not recording or recording.end:
             self._due = True
         elif self._due and view.state == READY:
             self._due = False
-            self._obey("take_up" if self._options.resume and view.resume else "start")
+            self._request(
+                ProtocolAction("take_up" if self._options.resume and view.resume else "start")
+            )
         elif view.state == FINISHED:
             self._engine.stop_recording()
         elif runner and view.state == RUNNING and self._is_unattended():
             waits = runner.steps[runner.index].kind in ("instructions", "prompt")
             if waits and clock_s() - self._since_s > _UNATTENDED_S:
-                self._obey("next")
+                self._request(ProtocolAction("next"))
 
     def _is_unattended(self) -> bool:
         server = self._server
         return self._no_keyboard and not (server.remote.listener or server.clients)
 
     def _await_ready(self, asked: threading.Event) -> None:
-        while self._conductor.view.state == LOADING and not asked.is_set():
+        while self._protocol.view.state == LOADING and not asked.is_set():
             self._engine.step()
         if asked.is_set():
             raise CabinlabError("Stopped before the protocol was ready; nothing was recorded.")
-        if problem := self._conductor.view.problem or self._screen_problem:
+        if problem := self._protocol.view.problem or self._screen_problem:
             raise CabinlabError(problem.replace("without sound.", "without sound (--silent)."))
 
     def _read(self) -> None:
@@ -130,31 +138,30 @@ class Console:
         self._no_keyboard = True
 
     def _take(self, word: str, time_s: float) -> None:
-        view = self._conductor.view
+        view = self._protocol.view
         if word.isdecimal() and ENTER in view.keys:
             for key in (*word, ENTER):
-                self._obey("key", key=key, time_s=time_s)
+                self._request(ParticipantKey(key, time_s))
         elif actions := [each for each in _WORDS.get(word, ()) if each in view.actions]:
-            self._obey(actions[0])
+            self._request(ProtocolAction(actions[0]))
         else:
             say(f"Not now. {HELP}", error=True)
 
-    def _obey(self, action: str, **body: object) -> None:
+    def _request(self, request: ProtocolRequest) -> None:
         try:
-            self._conductor.obey(action, **body)
+            self._protocol.handle(request)
         except CabinlabError as error:
             say(f"ALARM: {describe(error)}", error=True)
 
-    def _watch(self, record: Record) -> None:
-        if not isinstance(record, Message):
-            return
-        if record.kind == "refused" and record.body["request"] == "screen":
-            self._screen_problem = record.body["text"]
-        elif record.kind == "protocol":
-            self._tell(self._told, self._conductor.view)
-            self._told = self._conductor.view
+    def _watch(self, report: Report) -> None:
+        match report:
+            case Refused() if report.is_about(SetScreen):
+                self._screen_problem = report.text
+            case ProtocolView():
+                self._print_changes(self._printed, self._protocol.view)
+                self._printed = self._protocol.view
 
-    def _tell(self, before: ProtocolView, view: ProtocolView) -> None:
+    def _print_changes(self, before: ProtocolView, view: ProtocolView) -> None:
         for note in view.notes:
             if (key := re.sub(r"[0-9]+%", "", note)) not in self._notes:
                 self._notes.add(key)

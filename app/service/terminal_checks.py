@@ -6,12 +6,13 @@ import contextlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
 
 from ...analysis.checks.verdict import check_session
 from ...devices.driver import clock_s
+from ...devices.link.reports import Outcome, Report, StreamRecord, WindowMessage
+from ...devices.link.requests import Request
+from ...devices.link.rig_status import RigStatus
 from ...sessions.base.errors import describe
-from ...sessions.base.records import Message, Record
 from ...sessions.files.disk import free_bytes
 from ...widgets.models.record.live_rig import LiveRig
 from ...widgets.models.record.readiness import SETTLE_S, USUAL_PLAN_S, WAIT, Check, run_checks
@@ -26,20 +27,20 @@ class RigWatch:
     def __init__(self, engine: Engine, folder: Path, planned_s: float) -> None:
         self._engine, self._planned_s = engine, planned_s or USUAL_PLAN_S
         self._free_bytes = free_bytes(folder)
-        self._records: list[Record] = []
+        self._records: list[WindowMessage] = []
         self._live = LiveRig(self)
         self._began_s = clock_s()
         for record in engine.introduction():
             self.take(record)
 
-    def take(self, record: Record) -> None:
-        if not isinstance(record, Message):
+    def take(self, record: Report) -> None:
+        if isinstance(record, StreamRecord):
             self._records.append(record)
 
-    def send(self, kind: str, **body: Any) -> None:
+    def send(self, request: Request) -> None:
         raise TypeError("Checks only watch.")
 
-    def receive(self) -> list[Record]:
+    def receive(self) -> list[WindowMessage]:
         records, self._records = self._records, []
         return records
 
@@ -64,35 +65,35 @@ def checked(
     watches = [RigWatch(engine, study, planned_s)]
     verdicts: list[Future[list[str]]] = []
 
-    def tell_verdicts(*, wait: bool) -> None:
+    def print_verdicts(*, wait: bool) -> None:
         while verdicts and (wait or verdicts[0].done()):
             for line in verdicts.pop(0).result():
                 say(line)
 
-    def watch(record: Record) -> None:
+    def watch(report: Report) -> None:
         for each in watches:
-            each.take(record)
-        match record:
-            case Message("finished", body) if not body.get("error"):
+            each.take(report)
+        match report:
+            case Outcome(folder, error=""):
                 # On a thread, since a script may start the next recording at once.
-                verdicts.append(pool.submit(_verdict_lines, body["folder"]))
-            case Message("status"):
+                verdicts.append(pool.submit(_verdict_lines, folder))
+            case RigStatus():
                 if watches and (checks := watches[0].settled()):
                     watches.clear()
                     for check in (each for each in checks if each.is_problem):
                         say(f"warning: check of {check.name.lower()}: {check.text}", error=True)
-                tell_verdicts(wait=False)
+                print_verdicts(wait=False)
 
     with ThreadPoolExecutor(1, "verdict") as pool:
         if engine.outcome:
-            watch(Message("finished", vars(engine.outcome)))
+            watch(engine.outcome)
         engine.watchers.append(watch)
         try:
             yield
         finally:
             with contextlib.suppress(ValueError):
                 engine.watchers.remove(watch)
-        tell_verdicts(wait=True)
+        print_verdicts(wait=True)
 
 
 def _verdict_lines(folder: str) -> list[str]:

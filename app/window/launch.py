@@ -11,13 +11,13 @@ from types import TracebackType
 from PySide6.QtWidgets import QApplication
 
 from ...sessions.base.errors import describe
-from ..service.keeper import EngineKeeper
+from ..service.restarting_link import RestartingLink
 from .main_window import MainWindow
 
 
-def run_window(keeper: EngineKeeper | None, demo: str, session: Path | None) -> int:
+def run_window(link: RestartingLink | None, demo: str, session: Path | None) -> int:
     app = QApplication.instance() or QApplication(["cabinlab"])
-    window = MainWindow(keeper, demo, session)
+    window = MainWindow(link, demo, session)
 
     def show_error(
         kind: type[BaseException], error: BaseException, trace: TracebackType | None

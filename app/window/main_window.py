@@ -16,11 +16,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...sessions.base.records import Message
+from ...devices.link.reports import Outcome, RecordingBegan, WindowMessage
+from ...devices.link.rig_status import RigStatus
 from ...sessions.recording.recovery import needs_recovery
 from ...widgets.common.notices import Notices
 from ...widgets.common.theme import THEMES, apply_theme, set_role
-from ..service.keeper import EngineKeeper
+from ..service.restarting_link import RestartingLink
 from .file_menu import FileMenu
 from .preferences import Preferences, default_study
 from .record_tab import RecordTab
@@ -32,7 +33,7 @@ _TITLES = ("Record", "Review", "Study")
 
 class MainWindow(QMainWindow):
     def __init__(
-        self, keeper: EngineKeeper | None = None, demo: str = "", session: Path | None = None
+        self, link: RestartingLink | None = None, demo: str = "", session: Path | None = None
     ) -> None:
         super().__init__()
         self.preferences = Preferences.load()
@@ -41,7 +42,7 @@ class MainWindow(QMainWindow):
         )
         self.record: RecordTab | None = None
         self.workspaces: dict[int, Any] = {}
-        self._keeper, self._demo = keeper, demo
+        self._link, self._demo = link, demo
         self._leaving = self._quit_when_saved = False
         self._set_theme(self.preferences.theme)
         self.notices = Notices()
@@ -112,7 +113,7 @@ class MainWindow(QMainWindow):
             self.workspaces[REVIEW].close_session()
         if self.record:
             self.record.view.shut_down()
-            self.record.keeper.close()
+            self.record.link.close()
 
     def _lay_out(self) -> None:
         self.setWindowTitle("Cabinlab")
@@ -177,9 +178,9 @@ class MainWindow(QMainWindow):
             study.open_session.connect(self.review)
             study.run_live.connect(self._run_live)
             return study
-        keeper, task = self._keeper or EngineKeeper(), self.preferences.task
+        link, task = self._link or RestartingLink(), self.preferences.task
         self.record = RecordTab(
-            keeper, self.notices, self.study, task, self._demo, self._offers.offer
+            link, self.notices, self.study, task, self._demo, self._offers.offer
         )
         self.record.live.on_message.append(self._on_engine_message)
         self.record.view.review.connect(self.review)
@@ -199,8 +200,8 @@ class MainWindow(QMainWindow):
         if self.record:
             self.record.live.change_rig(model=str(model))
 
-    def _on_engine_message(self, message: Message) -> None:
-        if message.kind == "status" and self.record:
+    def _on_engine_message(self, message: WindowMessage) -> None:
+        if isinstance(message, RigStatus) and self.record:
             recording = self.record.live.status.recording
             self.setWindowTitle("● Recording - Cabinlab" if recording else "Cabinlab")
             studies = (self.study.absolute(), self.study.resolve())
@@ -208,12 +209,12 @@ class MainWindow(QMainWindow):
                 self.set_study(Path(recording.folder).parent)
             if recording and self.tabs.currentIndex() != RECORD:
                 self._show_tab(RECORD)
-        elif message.kind == "began" and STUDY in self.workspaces:
+        elif isinstance(message, RecordingBegan) and STUDY in self.workspaces:
             self.workspaces[STUDY].cancel()  # training would slow marking; it can be resumed
-        elif message.kind == "finished":
+        elif isinstance(message, Outcome):
             for topic in ("quit", "tabs"):
                 self.notices.withdraw(topic)
-            if self._quit_when_saved and not message.body["error"]:
+            if self._quit_when_saved and not message.error:
                 self.close()
             self._quit_when_saved = False
 

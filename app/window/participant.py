@@ -5,16 +5,15 @@ from __future__ import annotations
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QApplication
 
-from ...devices.link.protocol_view import Scene
-from ...devices.runtime.rig import MarkerKey
+from ...devices.link.screen import FocusChanged, ScreenReport, ShowScene
 from ...sessions.base.errors import CabinlabError
 from ...widgets.protocol.participant import ParticipantWindow
-from ..processes.children import Parent
+from ..processes.children import Parent, Ready
 
 _POLL_MS = 4
 
 
-def run_participant_window(parent: Parent, number: int) -> None:
+def run_participant_window(parent: Parent[ShowScene, Ready | ScreenReport], number: int) -> None:
     """Fills screen `number`. With 0: a second screen, or a plain window if there is none."""
     app = QApplication(["cabinlab"])
     screens = app.screens()
@@ -32,15 +31,15 @@ def run_participant_window(parent: Parent, number: int) -> None:
 
     def poll() -> None:
         while not parent.requests.empty():
-            body = parent.requests.get().body
-            window.hotkeys.set_keys(tuple(MarkerKey(**each) for each in body["markers"]))
-            window.set_scene(Scene(**body["scene"]))
+            request = parent.requests.get()
+            window.hotkeys.set_keys(request.markers)
+            window.set_scene(request.scene)
 
     timer = QTimer(window, interval=_POLL_MS, timerType=Qt.TimerType.PreciseTimer)
     timer.timeout.connect(poll)
     timer.start()
     # Or the system would move it onto the experimenter's screen, and the protocol would go on.
     app.screenRemoved.connect(lambda gone: gone == screen and window.close())
-    app.focusWindowChanged.connect(lambda focus: parent.send("focus", has=focus is not None))
-    parent.send("ready")
+    app.focusWindowChanged.connect(lambda focus: parent.send(FocusChanged(focus is not None)))
+    parent.send(Ready())
     app.exec()

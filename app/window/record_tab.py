@@ -8,9 +8,18 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ...devices.link.reports import (
+    EngineLost,
+    Outcome,
+    Refused,
+    RemoteWarning,
+    RigChanged,
+    WindowMessage,
+    failure_text,
+)
+from ...devices.link.requests import SetNames
 from ...devices.runtime.rig import load_rig, save_rig
 from ...sessions.base.errors import CabinlabError, describe
-from ...sessions.base.records import Message
 from ...widgets.checks.button import ChecksButton
 from ...widgets.common.jobs import Job
 from ...widgets.common.notices import Notices
@@ -20,7 +29,7 @@ from ...widgets.protocol.panel import ProtocolPanel
 from ...widgets.record.session_bar import BASELINE_TASK
 from ...widgets.record.workspace import RecordWorkspace
 from ..protocol.file import shipped_names
-from ..service.keeper import EngineKeeper
+from ..service.restarting_link import RestartingLink
 from .preferences import last_rig_path
 
 
@@ -29,15 +38,15 @@ class RecordTab:
 
     def __init__(
         self,
-        keeper: EngineKeeper,
+        link: RestartingLink,
         notices: Notices,
         study: Path,
         task: str,
         demo: str,
         offer_recovery: Callable[[Path], None],
     ) -> None:
-        self.keeper = keeper
-        self.live = LiveRig(keeper)
+        self.link = link
+        self.live = LiveRig(link)
         self.view = RecordWorkspace(self.live, notices, study, task=task)
         self._notices, self._demo, self._offer_recovery = notices, demo, offer_recovery
         self._calibration: Any = None
@@ -50,12 +59,12 @@ class RecordTab:
         self.view.devices.layout().addWidget(self.checks)  # pyright: ignore[reportOptionalMemberAccess]
         for changed in (bar.participant.textChanged, bar.task.textChanged, bar.study_changed):
             changed.connect(lambda _: self._send_names())
-        if not keeper.attached:
+        if not link.attached:
             self._send_names()
         self.live.on_message.append(self._on_message)
         self.view.model.calibrate.connect(self._calibrate)
         self.view.bar.study_changed.connect(self.list_models)
-        if keeper.attached:
+        if link.attached:
             notices.post("engine", "This window has joined a recording that was already running.")
         elif demo:
             self.live.use_demo(emulators=demo == "emulators")
@@ -88,7 +97,7 @@ class RecordTab:
             "task": bar.task.text().strip(),
         }
         if not self.live.status.recording:
-            self.live.send("names", **dict(self._names.items() - known.items()))
+            self.live.send(SetNames(**dict(self._names.items() - known.items())))
 
     def _use_last_rig(self) -> None:
         try:
@@ -105,7 +114,7 @@ class RecordTab:
             self.live.set_rig(rig)
 
     def _keep_rig(self) -> bool:
-        if self._demo or self.keeper.attached:
+        if self._demo or self.link.attached:
             return False
         try:
             save_rig(self.live.rig, last_rig_path())
@@ -113,31 +122,31 @@ class RecordTab:
             return False
         return True
 
-    def _on_message(self, message: Message) -> None:
-        kind, body = message.kind, message.body
-        if kind == "rig":
-            self._keep_rig()
-        elif kind == "remote_warning":
-            self._notices.post("remote", body["text"], "warning")
-        elif kind == "lost":
-            self._names = {}
-            self._send_names()
-            self._tell_loss(**body)
-        if self._calibration and kind in ("finished", "refused", "lost"):
+    def _on_message(self, message: WindowMessage) -> None:
+        match message:
+            case RigChanged():
+                self._keep_rig()
+            case RemoteWarning(text):
+                self._notices.post("remote", text, "warning")
+            case EngineLost():
+                self._names = {}
+                self._send_names()
+                self._show_loss(message)
+        if self._calibration and isinstance(message, Outcome | Refused | EngineLost):
             dialog, self._calibration = self._calibration, None
-            problem = body.get("error") or body.get("text") or body.get("reason", "Recorder lost.")
             with contextlib.suppress(RuntimeError):  # the dialog was closed meanwhile
-                if problem == "stopped":
-                    dialog.recorded(Path(body["folder"]))
+                if isinstance(message, Outcome) and message.is_whole:
+                    dialog.recorded(Path(message.folder))
                 else:
-                    dialog.failed(problem)
+                    dialog.failed(failure_text(message))
 
-    def _tell_loss(self, text: str, unfinished: str, restarted: bool, resumed: bool) -> None:
-        if unfinished:
-            self._offer_recovery(Path(unfinished))
-        if not restarted:
+    def _show_loss(self, lost: EngineLost) -> None:
+        text = lost.text
+        if lost.unfinished:
+            self._offer_recovery(Path(lost.unfinished))
+        if not lost.restarted:
             text = f"The recorder keeps failing. Start Cabinlab again. {text}"
-        elif resumed:
+        elif lost.resumed:
             text = "The recorder died. Recording goes on as the next run; mark any open span again."
         if text:
             self._notices.post("engine", text, "alarm")

@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 import sys
-import traceback
 
-from ...sessions.base.errors import describe
-from ..processes.children import Parent
+from ...devices.link.screen import ScreenReport, ShowScene
+from ...sessions.base.errors import CabinlabError, describe
+from ..processes.children import Parent, Ready
+from ..protocol.messages import SCREEN
 
 
-def main(screen: int) -> None:
-    parent = Parent()
+def _serve(parent: Parent[ShowScene, Ready | ScreenReport], screen: int) -> None:
     try:
         from .participant import run_participant_window
 
         run_participant_window(parent, screen)
     except Exception as error:
-        traceback.print_exc()
-        parent.send("failed", text=f"The participant window failed: {describe(error)}")
-    parent.leave()
+        raise CabinlabError(f"The participant window failed: {describe(error)}") from error
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    Parent(SCREEN).run(lambda parent: _serve(parent, int(sys.argv[1])))

@@ -1,1 +1,4 @@
-"""What the engine and the processes around it tell each other."""
+"""The messages between the engine and its windows."""
+
+# Raise it with any change to a message. A window attaches only to an engine with the same number.
+LINK_VERSION = 1

@@ -1,10 +1,11 @@
-"""How a protocol stands, as the engine tells the experimenter and the participant."""
+"""How a protocol stands, as the engine reports to the experimenter and the participant."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .requests import LoadProtocol
 
 OFF, LOADING, FAILED, READY = "off", "loading", "failed", "ready"
 RUNNING, PAUSED, FINISHED = "running", "paused", "finished"
@@ -42,7 +43,7 @@ class ProtocolView:
     """
 
     state: str = OFF
-    request: Mapping[str, Any] = field(default_factory=dict)
+    request: LoadProtocol | None = None
     name: str = ""
     problem: str = ""
     notes: Sequence[str] = ()

@@ -1,4 +1,4 @@
-"""How remote control stands, as the engine tells the window."""
+"""How remote control stands, as the engine reports to the window."""
 
 from __future__ import annotations
 

@@ -1,10 +1,9 @@
-"""How a running rig is doing, as the engine tells the window and the terminal."""
+"""How a running rig is doing, as the engine reports to the window and the terminal."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from ..runtime.supervisor import DeviceStatus
 
@@ -41,14 +40,3 @@ class RigStatus:
     recording: RecordingStatus | None = None
     alarms: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-
-    @classmethod
-    def from_json(cls, values: Mapping[str, Any]) -> RigStatus:
-        return cls(
-            values["state"],
-            tuple(map(DeviceStatus.from_json, values["devices"])),
-            ModelStatus(**values["model"]),
-            values["recording"] and RecordingStatus(**values["recording"]),
-            tuple(values["alarms"]),
-            tuple(values["warnings"]),
-        )

@@ -6,7 +6,6 @@ import logging
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 from ...sessions.base.errors import CabinlabError, describe
 from ...sessions.base.records import Trouble
@@ -34,11 +33,6 @@ class DeviceStatus:
     battery: float | None
     contact: Mapping[str, float]
     streams: tuple[StreamStatus, ...]
-
-    @classmethod
-    def from_json(cls, values: Mapping[str, Any]) -> DeviceStatus:
-        streams = tuple(StreamStatus(**each) for each in values["streams"])
-        return cls(**{**values, "streams": streams})
 
 
 class StreamIds:

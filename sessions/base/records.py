@@ -98,40 +98,27 @@ class End:
     reason: str
 
 
-@dataclass(frozen=True)
-class Message:
-    """A request or report between processes; never stored."""
+Record = Begin | StreamOpened | Samples | ClockOffset | Outage | Trouble | Mark | Predicted | End
 
-    kind: str
-    body: Mapping[str, Any]
-
-
-Record = (
-    Begin
-    | StreamOpened
-    | Samples
-    | ClockOffset
-    | Outage
-    | Trouble
-    | Mark
-    | Predicted
-    | End
-    | Message
-)
-
-_KINDS = {kind.__name__: kind for kind in get_args(Record)}
+RECORD_KINDS = {kind.__name__: kind for kind in get_args(Record)}
 _LENGTH = struct.Struct("<I")
+_DAMAGE = (struct.error, KeyError, TypeError, OverflowError, RecursionError)
 
 
-def encode(record: Record) -> bytes:
-    """A JSON header with its length in front, then the bytes of any arrays."""
-    arrays: list[bytes] = []
+def encode(record: object) -> bytes:
+    """Any dataclass as a JSON header with its length in front, then the bytes of its arrays."""
+    header, arrays = header_and_arrays(record)
+    return b"".join([header, *[array.tobytes() for array in arrays]])
+
+
+def header_and_arrays(record: object) -> tuple[bytes, list[np.ndarray]]:
+    arrays: list[np.ndarray] = []
 
     def plain(value: Any) -> Any:
         if isinstance(value, np.ndarray):
             if value.dtype == object:
                 return {"$text": value.tolist()}
-            arrays.append(value.tobytes())
+            arrays.append(value)
             return {"$array": value.dtype.str, "shape": value.shape}
         if isinstance(value, np.generic):
             return value.item()
@@ -140,11 +127,16 @@ def encode(record: Record) -> bytes:
         raise TypeError(f"{type(value).__name__} cannot be put in a record")
 
     header = json.dumps([type(record).__name__, record], default=plain).encode()
-    return b"".join([_LENGTH.pack(len(header)), header, *arrays])
+    return _LENGTH.pack(len(header)) + header, arrays
 
 
 def decode(payload: bytes) -> Record:
-    """The inverse of `encode`. Raises ValueError for anything else."""
+    """The inverse of `encode`. Raises ValueError for anything but a record."""
+    return build_record(*parse(payload))
+
+
+def parse(payload: bytes) -> tuple[str, Any]:
+    """The name of the class that was encoded, and its fields. Raises ValueError."""
     try:
         position = _LENGTH.size + _LENGTH.unpack_from(payload)[0]
 
@@ -160,11 +152,18 @@ def decode(payload: bytes) -> Record:
             return array.reshape(value["shape"])
 
         name, values = json.loads(payload[_LENGTH.size : position], object_hook=restore)
+        return str(name), values
+    except _DAMAGE as error:
+        raise ValueError(f"not a record: {error}") from error
+
+
+def build_record(name: str, values: Any) -> Record:
+    try:
         if name == "StreamOpened":
             values["info"] = StreamInfo(**values["info"])
         elif name == "Predicted":
             values["model"] = ModelInfo(**values["model"])
             values["predictions"] = tuple(Prediction(**each) for each in values["predictions"])
-        return _KINDS[name](**values)
-    except (struct.error, KeyError, TypeError, OverflowError, RecursionError) as error:
+        return RECORD_KINDS[name](**values)
+    except _DAMAGE as error:
         raise ValueError(f"not a record: {error}") from error

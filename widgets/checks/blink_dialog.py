@@ -9,9 +9,11 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QHBoxLayout, QProgressBar, QPushButton, QVBoxLayout
 
 from ...analysis.checks import BLINK_TASK
+from ...devices.link.reports import EngineLost, Outcome, Refused, WindowMessage, failure_text
+from ...devices.link.requests import StartRecording
+from ...devices.link.rig_status import RigStatus
 from ...devices.runtime.rig import DeviceConfig
 from ...devices.runtime.supervisor import DeviceStatus
-from ...sessions.base.records import Message
 from ...sessions.base.units import known_type
 from ..common.jobs import Job
 from ..common.plain_text import plain_label
@@ -94,22 +96,23 @@ class BlinkDialog(QDialog):
             self._show("Starting…", "muted", busy=True)
             live.start(self._bar.study, participant, BLINK_TASK, self.length_s)
 
-    def _on_message(self, message: Message) -> None:
-        kind, body, recording = message.kind, message.body, self._live.status.recording
+    def _on_message(self, message: WindowMessage) -> None:
+        recording = self._live.status.recording
         if not self._awaited:
             return
-        if kind == "status" and recording:
+        if isinstance(message, RigStatus) and recording:
             self._statuses = self._live.status.devices
             left_s = max(0.0, recording.began_s + self.length_s - self._live.now_s)
             self.progress.setValue(round(100 * (1 - left_s / self.length_s)))
             self._show(f"Keep blinking for {left_s:.0f} s more.", "heading", busy=True)
-        elif kind in ("finished", "lost") or (kind == "refused" and body["request"] == "start"):
+        elif isinstance(message, Outcome | EngineLost) or (
+            isinstance(message, Refused) and message.is_about(StartRecording)
+        ):
             self._awaited = False
-            problem = body.get("error") or body.get("text") or body.get("reason", "Recorder lost.")
-            if problem == "stopped":
-                self._measure(Path(body["folder"]))
+            if isinstance(message, Outcome) and message.is_whole:
+                self._measure(Path(message.folder))
             else:
-                self._failed(problem)
+                self._failed(failure_text(message))
 
     def _measure(self, folder: Path) -> None:
         from ...analysis.checks.blinks import measure_delays

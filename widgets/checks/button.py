@@ -10,7 +10,8 @@ from PySide6.QtWidgets import QPushButton, QSizePolicy
 
 from ...analysis.checks import BLINK_TASK
 from ...analysis.checks.verdict import DOUBT, KEEP, REPEAT, Verdict, check_session
-from ...sessions.base.records import Message
+from ...devices.link.reports import Outcome, RecordingBegan, WindowMessage
+from ...devices.link.rig_status import RigStatus
 from ...sessions.files.disk import free_bytes
 from ..common.jobs import Job
 from ..common.notices import Notices
@@ -85,14 +86,14 @@ class ChecksButton(QPushButton):
     def _set_free(self, count: int | None) -> None:
         self._free_bytes = count
 
-    def _on_message(self, message: Message) -> None:
-        if message.kind == "status" and self._live.status.recording:
+    def _on_message(self, message: WindowMessage) -> None:
+        if isinstance(message, RigStatus) and self._live.status.recording:
             self._task = self._live.status.recording.task
-        elif message.kind == "began":
+        elif isinstance(message, RecordingBegan):
             self._notices.withdraw(_TOPIC)
             self.dialog.hide()
-        elif message.kind == "finished" and not message.body["error"] and self._task != BLINK_TASK:
-            self._judge(Path(message.body["folder"]))
+        elif isinstance(message, Outcome) and not message.error and self._task != BLINK_TASK:
+            self._judge(Path(message.folder))
 
     def _judge(self, folder: Path) -> None:
         if self._judging:

@@ -15,8 +15,9 @@ from PySide6.QtWidgets import (
 )
 
 from ...analysis.face.streams import STATE
+from ...devices.link.reports import EngineLost, RecordingBegan, WindowMessage
+from ...devices.link.rig_status import RigStatus
 from ...sessions.base.errors import CabinlabError
-from ...sessions.base.records import Message
 from ..common.overlays import ShownFrame
 from ..common.plain_text import plain_label
 from ..common.theme import set_role
@@ -107,8 +108,8 @@ class LiveFace(QWidget):
         self.status.setVisible(bool(text))
         set_role(self.status, role)
 
-    def _on_message(self, message: Message) -> None:
-        if message.kind == "began":
+    def _on_message(self, message: WindowMessage) -> None:
+        if isinstance(message, RecordingBegan):
             self._end("")
-        elif message.kind in ("status", "lost"):
+        elif isinstance(message, RigStatus | EngineLost):
             self.setVisible(bool(face_signals(self._live, STATE)))

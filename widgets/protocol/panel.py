@@ -31,8 +31,15 @@ from ...devices.link.protocol_view import (
     SHORTCUTS,
     ProtocolView,
 )
+from ...devices.link.reports import EngineLost, WindowMessage
+from ...devices.link.requests import (
+    LoadProtocol,
+    ParticipantKey,
+    ProtocolAction,
+    SetScreen,
+    UnloadProtocol,
+)
 from ...devices.link.rig_status import RECORDING
-from ...sessions.base.records import Message
 from ..common.file_dialogs import choose_file
 from ..common.plain_text import clock_text, plain_label, plain_tooltip
 from ..common.theme import set_role
@@ -115,9 +122,9 @@ class ProtocolPanel(QFrame):
     def load(self, protocol: str) -> None:
         """A shipped protocol's name or a file, or "" for none."""
         if not protocol:
-            self._live.send("protocol", action="unload")
+            self._live.send(UnloadProtocol())
             return
-        self._live.send("protocol", action="load", protocol=protocol, **self._wanted())
+        self._live.send(self._wanted(protocol))
         if self.view.state == OFF:
             self._show_screen(True)
 
@@ -157,23 +164,18 @@ class ProtocolPanel(QFrame):
     def _until(self, time_s: float) -> str:
         return clock_text(math.ceil(max(0.0, time_s - self._live.now_s)))
 
-    def _wanted(self) -> dict[str, object]:
-        return {
-            "participant": self._bar.participant.text().strip(),
-            "study": str(self._bar.study.absolute()),
-            "silent": self.silent.isChecked(),
-        }
+    def _wanted(self, protocol: str) -> LoadProtocol:
+        participant, study = self._bar.participant.text().strip(), self._bar.study.absolute()
+        return LoadProtocol(protocol, participant, str(study), self.silent.isChecked())
 
     def _load_again(self) -> None:
         if self.view.request and not self.view.is_active:
-            self.load(self.view.request["protocol"])
+            self.load(self.view.request.protocol)
 
     def _follow_bar(self) -> None:
         """The plan is the participant's own, so another id needs another."""
-        if (
-            not self._live.status.recording
-            and not self._wanted().items() <= self.view.request.items()
-        ):
+        loaded = self.view.request
+        if loaded and not self._live.status.recording and self._wanted(loaded.protocol) != loaded:
             self._load_again()
 
     def _choose(self) -> None:
@@ -186,7 +188,7 @@ class ProtocolPanel(QFrame):
             self.load(name)
 
     def _show_choice(self) -> None:
-        name = self.view.request.get("protocol", "")
+        name = self.view.request.protocol if self.view.request else ""
         if self.choice.findData(name) < 0:
             self.choice.insertItem(self.choice.count() - 1, Path(name).name, name)
         self.choice.setCurrentIndex(self.choice.findData(name))
@@ -194,25 +196,23 @@ class ProtocolPanel(QFrame):
     def _show_screen(self, show: bool) -> None:
         screens = QApplication.screens()
         others = (place for place, each in enumerate(screens, 1) if each != self.screen())
-        self._live.send("protocol", action="screen", show=show, number=next(others, 0))
+        self._live.send(SetScreen(show, next(others, 0)))
 
     def _act(self, *actions: str) -> None:
         for action in [each for each in actions if each in self.view.actions][:1]:
-            self._live.send("protocol", action=action, step=self.view.step)
+            self._live.send(ProtocolAction(action, self.view.step))
             self.acted.emit()
 
-    def _on_message(self, message: Message) -> None:
-        if message.kind in ("protocol", "lost"):
+    def _on_message(self, message: WindowMessage) -> None:
+        if isinstance(message, ProtocolView | EngineLost):
             before = self.view
-            self.view = (
-                ProtocolView(**message.body) if message.kind == "protocol" else ProtocolView()
-            )
+            self.view = message if isinstance(message, ProtocolView) else ProtocolView()
             self._hotkeys.claim(self.view.keys)
             self._hotkeys.heard_elsewhere = self.view.screen_has_focus
             self.screen_button.setChecked(self.view.screen_open)
             if self.view.request != before.request:
                 self._show_choice()
-                self.silent.setChecked(self.view.request.get("silent", False))
+                self.silent.setChecked(bool(self.view.request and self.view.request.silent))
             if self.view.problem and self.view.state == PAUSED and before.state != PAUSED:
                 QApplication.beep()
                 QApplication.alert(self)
@@ -228,9 +228,7 @@ class ProtocolPanel(QFrame):
         self._typing.timeout.connect(self._follow_bar)
         self._bar.participant.textChanged.connect(lambda _: self._typing.start())
         self._bar.study_changed.connect(lambda _: self._typing.start())
-        self._hotkeys.answered.connect(
-            lambda key, time_s: live.send("protocol", action="key", key=key, time_s=time_s)
-        )
+        self._hotkeys.answered.connect(lambda key, time_s: live.send(ParticipantKey(key, time_s)))
         for action, button in self.buttons.items():
             button.clicked.connect(lambda _=False, action=action: self._act(action))
         for actions, key in SHORTCUTS.items():
@@ -300,7 +298,7 @@ def _progress(view: ProtocolView) -> str:
     if not view.steps:
         return ""
     length = f", up to {clock_text(view.left_s)} of timed steps" if view.left_s else ""
-    if view.state == READY:
-        return f"{view.name} for {view.request['participant']}: {view.steps} steps{length}"
+    if view.state == READY and view.request:
+        return f"{view.name} for {view.request.participant}: {view.steps} steps{length}"
     place = f"step {min(view.step + 1, view.steps)} of {view.steps}"
     return f"{view.name}: {place}{length and length + ' to go'}"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import asdict
 
 from PySide6.QtCore import QEvent, QRectF, QSizeF, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QColor, QImage, QPainter, QPaintEvent, QShortcut
@@ -11,6 +10,17 @@ from PySide6.QtWidgets import QWidget
 
 from ...devices.driver import clock_s
 from ...devices.link.protocol_view import SHORTCUTS, Scene
+from ...devices.link.requests import ParticipantKey, PressMarker, ReleaseMarker, UndoMark, WriteNote
+from ...devices.link.screen import (
+    ClipEnded,
+    ClipFailed,
+    FrameShown,
+    NoteEdited,
+    SceneShown,
+    ScreenClosed,
+    ScreenReport,
+    ShortcutPressed,
+)
 from ...devices.runtime.rig import MarkerKey
 from ..models.record.clip_playback import ClipFrame, ClipPlayback
 from ..record.hotkeys import Hotkeys
@@ -24,9 +34,9 @@ _SMALLEST_PX = 8
 
 
 class ParticipantWindow(QWidget):
-    """`send(kind, **body)` tells the engine what was shown and pressed, and when."""
+    """`send` reports to the engine what was shown and pressed, and when."""
 
-    def __init__(self, send: Callable[..., None]) -> None:
+    def __init__(self, send: Callable[[ScreenReport], None]) -> None:
         super().__init__()
         self.scene = Scene()
         self.hotkeys = Hotkeys(self)
@@ -43,17 +53,17 @@ class ParticipantWindow(QWidget):
         keys = self.hotkeys
         # Never shown: a note is not for the participant's eyes. The main window shows its text.
         self._note = NoteField(self)
-        self._note.textEdited.connect(lambda text: send("note_typed", text=text))
+        self._note.textEdited.connect(lambda text: send(NoteEdited(text)))
         self._note.ended.connect(self._finish_note)
         keys.pressed.connect(self._press)
-        keys.released.connect(lambda key, time_s: send("release", label=key.label, time_s=time_s))
-        keys.answered.connect(lambda key, time_s: send("key", key=key, time_s=time_s))
+        keys.released.connect(lambda key, time_s: send(ReleaseMarker(key.label, time_s)))
+        keys.answered.connect(lambda key, time_s: send(ParticipantKey(key, time_s)))
         QShortcut(
             "F11", self, lambda: self.showNormal() if self.isFullScreen() else self.showFullScreen()
         )
-        QShortcut("Ctrl+Z", self, lambda: send("undo"))
+        QShortcut("Ctrl+Z", self, lambda: send(UndoMark()))
         for actions, key in SHORTCUTS.items():
-            shortcut = QShortcut(key, self, lambda actions=actions: send("act", actions=actions))
+            shortcut = QShortcut(key, self, lambda actions=actions: send(ShortcutPressed(actions)))
             shortcut.setAutoRepeat(False)
         self._timer = QTimer(self, interval=_TICK_MS, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._tick)
@@ -89,18 +99,18 @@ class ParticipantWindow(QWidget):
         self._timer.stop()
         for playback in filter(None, (self._playback, self._upcoming)):
             playback.close()
-        self._send("closed")
+        self._send(ScreenClosed())
 
     def _press(self, key: MarkerKey, time_s: float) -> None:
         if key.kind == "note":
             self._finish_note()
             self.hotkeys.note = self._note
-        self._send("press", key=asdict(key), time_s=time_s)
+        self._send(PressMarker(key, time_s))
 
     def _finish_note(self) -> None:
         if self.hotkeys.note:
             self.hotkeys.note = None
-            self._send("note", text=self._note.text())
+            self._send(WriteNote(self._note.text()))
             self._note.clear()
 
     def _open(self, clip: str) -> ClipPlayback:
@@ -128,7 +138,7 @@ class ParticipantWindow(QWidget):
         elif self.scene.token not in (0, self._stamped) and not self.scene.clip:
             self.repaint()
             self._stamped = self.scene.token
-            self._send("shown", token=self.scene.token, time_s=clock_s())
+            self._send(SceneShown(self.scene.token, clock_s()))
 
     def _play(self, playback: ClipPlayback) -> None:
         clip_s = 0.0 if self._began_s is None else clock_s() - self._began_s
@@ -137,15 +147,16 @@ class ParticipantWindow(QWidget):
             self.repaint()
             time_s = clock_s()
             self._began_s = self._began_s or time_s
-            shown = {"clip": playback.clip, "number": frame.number, "clip_s": frame.clip_s}
-            self._send("frame", token=self.scene.token, time_s=time_s, **shown)
+            self._send(
+                FrameShown(self.scene.token, playback.clip, frame.number, frame.clip_s, time_s)
+            )
         elif playback.failure:
             self._change_clip("")
-            self._send("trouble", text=playback.failure)
+            self._send(ClipFailed(playback.failure))
         elif playback.is_over(clip_s):
             self._change_clip("")
             self.repaint()
-            self._send("clip_ended", token=self.scene.token, time_s=clock_s())
+            self._send(ClipEnded(self.scene.token, clock_s()))
 
     def _paint_frame(self, painter: QPainter, frame: ClipFrame) -> None:
         height, width = frame.rgb.shape[:2]

@@ -14,7 +14,8 @@ from PySide6.QtWidgets import (
 )
 
 from ...devices.link.remote_view import LABRECORDER_PORT, RemoteView
-from ...sessions.base.records import Message
+from ...devices.link.reports import EngineLost, Refused, WindowMessage
+from ...devices.link.requests import CloseRemote, OpenRemote
 from ..common.plain_text import plain_label, plain_tooltip
 from ..common.theme import set_role
 from ..models.record.live_rig import LiveRig
@@ -36,12 +37,12 @@ class RemoteButton(QPushButton):
         self.dialog.show()
         self.dialog.activateWindow()
 
-    def _on_message(self, message: Message) -> None:
-        if message.kind in ("remote", "lost"):
-            self.view = RemoteView(**message.body) if message.kind == "remote" else RemoteView()
+    def _on_message(self, message: WindowMessage) -> None:
+        if isinstance(message, RemoteView | EngineLost):
+            self.view = message if isinstance(message, RemoteView) else RemoteView()
             self._refresh()
-        elif self.dialog and message.kind == "refused" and message.body["request"] == "remote":
-            self.dialog.show_problem(message.body["text"])
+        elif self.dialog and isinstance(message, Refused) and message.is_about(OpenRemote):
+            self.dialog.show_problem(message.text)
 
     def _refresh(self) -> None:
         view = self.view
@@ -94,8 +95,10 @@ class RemoteDialog(QDialog):
         set_role(self.state, "alarm")
 
     def _switch(self) -> None:
-        port = None if self._is_on else self.port.value()
-        self._live.send("remote", port=port, allowed=[self.allowed.text()])
+        if self._is_on:
+            self._live.send(CloseRemote())
+        else:
+            self._live.send(OpenRemote(self.port.value(), (self.allowed.text(),)))
 
 
 def _state_text(view: RemoteView) -> str:

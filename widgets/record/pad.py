@@ -16,9 +16,9 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from ...devices.link.reports import EngineLost, NoteElsewhere, RecordingStopped, WindowMessage
 from ...devices.link.rig_status import RECORDING
 from ...devices.runtime.rig import MarkerKey
-from ...sessions.base.records import Message
 from ..common.plain_text import button_text, plain_label
 from ..common.theme import set_role
 from ..models.record.live_rig import LiveRig
@@ -97,10 +97,10 @@ class MarkerPad(QWidget):
             return "Letter keys type, and do not mark. Use these buttons.", "warning"
         return "", "muted"
 
-    def _on_message(self, message: Message) -> None:
-        if message.kind in ("note_typed", "lost"):
-            self._note_elsewhere = message.body["text"] if message.kind == "note_typed" else None
-        elif message.kind == "stopped" and self._hotkeys.note:
+    def _on_message(self, message: WindowMessage) -> None:
+        if isinstance(message, NoteElsewhere | EngineLost):
+            self._note_elsewhere = message.text if isinstance(message, NoteElsewhere) else None
+        elif isinstance(message, RecordingStopped) and self._hotkeys.note:
             # A timer or a script stopped it. The field stays, or the rest would be marks.
             self._live.write_note(self.note.text())
 

@@ -8,8 +8,16 @@ from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QApplication, QHBoxLayout, QVBoxLayout, QWidget
 
 from ...devices.driver import clock_s
+from ...devices.link.reports import (
+    STOPPED,
+    Outcome,
+    Preview,
+    RecordingBegan,
+    Refused,
+    RigChanged,
+    WindowMessage,
+)
 from ...devices.link.rig_status import RECORDING
-from ...sessions.base.records import Message
 from ..common.notices import Notices
 from ..common.plain_text import plain_label
 from ..common.theme import set_role
@@ -186,7 +194,7 @@ class RecordWorkspace(QWidget):
             return ["Not recording. Enter a participant id."], "banner-quiet"
         return ["Not recording. Every device is sending: ready when you are."], "banner-quiet"
 
-    def _tell_carried_spans(self) -> None:
+    def _show_carried_spans(self) -> None:
         if spans := self.live.carried_spans:
             text = (
                 f"Already on before the recording, and marked from its start: {', '.join(spans)}. "
@@ -194,27 +202,28 @@ class RecordWorkspace(QWidget):
             )
             self.notices.post("carried", text, "warning")
 
-    def _on_message(self, message: Message) -> None:
-        body = message.body
-        if message.kind == "preview":
-            self.camera.update()
-        elif message.kind == "refused":
-            self.notices.post("refused", body["text"], "alarm")
-        elif message.kind == "began":
-            for topic in ("refused", "finished", "rig", "unsaved", "carried"):
-                self.notices.withdraw(topic)
-            self._tell_carried_spans()
-            if not self.hotkeys.note:  # a script may have started it, with the focus in a field
-                self.traces.setFocus()
-        elif message.kind == "finished":
-            folder, early = Path(body["folder"]), body["reason"] != "stopped"
-            text = f"THE RECORDING ENDED EARLY: {body['reason']}. " if early else ""
-            text += body["error"] or f"Saved {folder}."
-            actions = {} if body["error"] else {"Review it": lambda: self.review.emit(folder)}
-            self.notices.post(
-                "finished", text, "alarm" if early or body["error"] else "info", actions
-            )
-            if early:
-                QApplication.beep()
-        if message.kind in ("began", "finished", "rig"):
+    def _on_message(self, message: WindowMessage) -> None:
+        match message:
+            case Preview():
+                self.camera.update()
+            case Refused(text=text):
+                self.notices.post("refused", text, "alarm")
+            case RecordingBegan():
+                for topic in ("refused", "finished", "rig", "unsaved", "carried"):
+                    self.notices.withdraw(topic)
+                self._show_carried_spans()
+                if not self.hotkeys.note:  # a script may have started it, with the focus in a field
+                    self.traces.setFocus()
+            case Outcome():
+                self._show_outcome(message)
+        if isinstance(message, RecordingBegan | Outcome | RigChanged):
             self._due_s["panels"] = 0.0
+
+    def _show_outcome(self, outcome: Outcome) -> None:
+        folder, early = Path(outcome.folder), outcome.reason != STOPPED
+        text = f"THE RECORDING ENDED EARLY: {outcome.reason}. " if early else ""
+        text += outcome.error or f"Saved {folder}."
+        actions = {} if outcome.error else {"Review it": lambda: self.review.emit(folder)}
+        self.notices.post("finished", text, "info" if outcome.is_whole else "alarm", actions)
+        if early:
+            QApplication.beep()

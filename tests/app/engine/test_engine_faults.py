@@ -14,11 +14,13 @@ import wakepy
 
 from cabinlab.app.engine import awake, tail
 from cabinlab.app.engine.core import Engine
-from cabinlab.app.service.keeper import EngineKeeper
+from cabinlab.app.service.restarting_link import RestartingLink
 from cabinlab.devices.driver import clock_s
+from cabinlab.devices.link.reports import EngineLost
+from cabinlab.devices.link.requests import SetRig, StartRecording
+from cabinlab.devices.link.rig_status import RigStatus
 from cabinlab.devices.runtime.rig import DeviceConfig, MarkerKey, Rig, save_rig
 from cabinlab.sessions import open_session
-from cabinlab.sessions.base.records import Message
 from tests.app.conftest import kill_engines
 from tests.app.remote.script import script_for
 from tests.app.senders import LATE
@@ -179,27 +181,27 @@ def test_loss_is_counted_for_each_recording_and_a_camera_counts_frames(engine, t
 
 
 def test_a_timed_recording_is_timed_again_after_the_engine_dies(tmp_path):
-    keeper = EngineKeeper(attach=False)
+    link = RestartingLink(attach=False)
 
     def told(kind, condition=lambda _: True):
         def find():
-            bodies = (r.body for r in keeper.receive() if isinstance(r, Message) and r.kind == kind)
-            return next(filter(condition, bodies), None)
+            messages = (each for each in link.receive() if isinstance(each, kind))
+            return next(filter(condition, messages), None)
 
         return wait_for(find, 60)
 
     try:
-        keeper.send("rig", **VEHICLE.to_table())
-        keeper.send("start", study=str(tmp_path), participant="P1", task="baseline", duration_s=600)
-        told("status", lambda body: body["recording"])
+        link.send(SetRig(VEHICLE.to_table()))
+        link.send(StartRecording(str(tmp_path), "P1", "baseline", duration_s=600))
+        told(RigStatus, lambda status: status.recording)
         kill_engines()
-        assert told("lost")["resumed"]
-        again = told("status", lambda body: body["recording"])["recording"]
-        assert again["folder"].endswith("run-02")
-        assert again["duration_s"] == pytest.approx(600)
+        assert told(EngineLost).resumed
+        again = told(RigStatus, lambda status: status.recording).recording
+        assert again.folder.endswith("run-02")
+        assert again.duration_s == pytest.approx(600)
     finally:
         kill_engines()
-        keeper.close()
+        link.close()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

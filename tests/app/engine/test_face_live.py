@@ -101,7 +101,7 @@ def test_a_dead_or_hung_tracker_costs_no_frame_and_leaves_nan(bench, clips, faul
     with monkeypatch.context() as patch:
         patch.setattr(face_link, "_HUNG_S", 2.0)
         bench.await_rows(10, found=True)
-        getattr(psutil.Process(bench.engine.faces.cameras["yes"].link.process.pid), fault)()
+        getattr(psutil.Process(bench.engine.faces.cameras["yes"].link.child.process.pid), fault)()
         bench.warns("Its process died")
     bench.await_rows(1, found=False)
     bench.await_rows(15, found=True)

@@ -11,7 +11,8 @@ from cabinlab.app.engine.directory import running_engines
 from cabinlab.app.protocol.file import SHIPPED, shipped_names
 from cabinlab.app.service.client import EngineClient
 from cabinlab.devices.driver import clock_s
-from cabinlab.devices.runtime.rig import DeviceConfig, Rig, save_rig
+from cabinlab.devices.link.requests import PressMarker, ReleaseMarker
+from cabinlab.devices.runtime.rig import DeviceConfig, MarkerKey, Rig, save_rig
 from cabinlab.sessions import Label, open_session, read_protocol_runs
 from cabinlab.sessions.files.text import read_toml
 from cabinlab.sessions.storage.layers import write_layer
@@ -69,9 +70,9 @@ def hold_glance_key(recorder, monkeypatch, home):
         patch.setenv("CABINLAB_HOME", str(home))
         assert len(running_engines(recording=True)) == 1
         window = EngineClient()
-    key = {"label": "map glance", "key": "G", "kind": "hold"}
-    window.send("press", key=key, time_s=clock_s() + 1)
-    window.send("release", label=key["label"], time_s=clock_s() + 2.5)
+    key = MarkerKey("map glance", "G", "hold")
+    window.send(PressMarker(key, clock_s() + 1))
+    window.send(ReleaseMarker(key.label, clock_s() + 2.5))
     return window
 
 

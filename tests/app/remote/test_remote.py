@@ -13,6 +13,7 @@ from cabinlab.app.remote.listener import (
 )
 from cabinlab.app.remote.names import Names
 from cabinlab.app.service.main import serving_engine
+from cabinlab.devices.link.requests import SetNames
 from cabinlab.devices.runtime.rig import DeviceConfig, Rig, save_rig
 from cabinlab.sessions import CabinlabError, open_session
 from tests.app.remote.script import Script, script_for
@@ -27,7 +28,7 @@ def script(tmp_path):
     done = threading.Event()
     with serving_engine("test") as (engine, server):
         engine.set_rig(VEHICLE)
-        server.remote.set_names(study=str(tmp_path), participant="P001", task="drive")
+        server.remote.set_names(SetNames(str(tmp_path), "P001", "drive"))
         (listener := server.remote.open(0, ())).serve()
 
         def run():

@@ -3,9 +3,11 @@ from types import SimpleNamespace
 import pytest
 
 from cabinlab.app.window.preferences import last_rig_path
+from cabinlab.devices.link.reports import ModelOutput, RigChanged
 from cabinlab.devices.runtime.rig import DEFAULT_MARKERS, MarkerKey, Rig, load_rig, save_rig
 from cabinlab.devices.simulated.driver import demo_devices
-from cabinlab.sessions.base.records import Message
+from cabinlab.sessions.base.predictions import ModelInfo, Prediction
+from cabinlab.sessions.base.records import Predicted
 from cabinlab.widgets.models.record.live_rig import LiveRig
 from cabinlab.widgets.models.record.rig_keeping import is_unsaved
 from tests.app.window.test_window import VEHICLE, answer_file_dialog, with_rig
@@ -71,10 +73,8 @@ def test_a_last_rig_that_does_not_load_is_not_overwritten(open_window):
 @pytest.mark.parametrize("on_its_way", [0, 2])
 def test_the_old_models_predictions_are_never_taken_for_the_new_ones(on_its_way):
     def predicted(name):
-        model = {"name": name, "sha256": name, "classes": ("a", "b"), "simulated": True}
-        prediction = {"start_row": 0, "end_row": 1, "probabilities": (1, 0)}
-        body = {"model": model | {"settings": {}}, "predictions": [prediction], "ends_s": [0]}
-        return Message("predicted", body)
+        model = ModelInfo(name, name, ("a", "b"), True, {})
+        return ModelOutput(Predicted("EEG", model, (Prediction(0, 1, (1, 0)),)), (0,))
 
     def hear(*records):
         link.receive = lambda: records
@@ -82,8 +82,8 @@ def test_the_old_models_predictions_are_never_taken_for_the_new_ones(on_its_way)
         return live.model and live.model.name, len(live.predictions)
 
     live = LiveRig(link := SimpleNamespace(send=lambda *_, **__: None))
-    assert hear(Message("rig", Rig(model="old").to_table()), predicted("old")) == ("old", 1)
+    assert hear(RigChanged(Rig(model="old").to_table()), predicted("old")) == ("old", 1)
     live.change_rig(model="new")
     assert hear(*[predicted("old")] * on_its_way) == (None, 0)
-    assert hear(Message("rig", Rig(model="new").to_table())) == (None, 0)
+    assert hear(RigChanged(Rig(model="new").to_table())) == (None, 0)
     assert hear(predicted("new")) == ("new", 1)

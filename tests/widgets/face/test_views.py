@@ -1,5 +1,3 @@
-from dataclasses import asdict
-
 import numpy as np
 import pytest
 from PySide6.QtCore import Qt
@@ -7,10 +5,11 @@ from PySide6.QtCore import Qt
 from cabinlab.analysis.face import glances
 from cabinlab.analysis.face.offline import track_face
 from cabinlab.analysis.framework.classes import labelled_events
+from cabinlab.devices.link.requests import AddSystemSpan
 from cabinlab.devices.link.rig_status import RECORDING, RecordingStatus, RigStatus
 from cabinlab.devices.runtime.rig import DeviceConfig, Rig
 from cabinlab.sessions import open_session
-from cabinlab.sessions.base.records import Message, Samples, StreamOpened
+from cabinlab.sessions.base.records import Samples, StreamOpened
 from cabinlab.widgets.face.live import LiveFace
 from cabinlab.widgets.models.record.live_rig import LiveRig
 from tests.app.conftest import open_window  # noqa: F401
@@ -112,8 +111,8 @@ class Link:
     def __init__(self):
         self.incoming, self.sent = [], []
 
-    def send(self, kind, **body):
-        self.sent.append((kind, *body.values()))
+    def send(self, request):
+        self.sent.append(request)
 
     def receive(self):
         records, self.incoming = self.incoming, []
@@ -125,7 +124,7 @@ def test_the_guided_calibration_is_stored_only_if_it_is_good(qtbot, ending):
     info, state, time_s = head_pose([] if ending == "eyes only" else [(7, 13, MAP_DEG)])
     live = LiveRig(link := Link())
     qtbot.addWidget(view := LiveFace(live))
-    link.incoming = [StreamOpened("face", info), Message("status", asdict(RigStatus()))]
+    link.incoming = [StreamOpened("face", info), RigStatus()]
     live.update(0.0)
     live.status = RigStatus(RECORDING, recording=RecordingStatus("s", "P001", "", 0, 0, 0, {}))
     assert view.isVisible()
@@ -144,4 +143,6 @@ def test_the_guided_calibration_is_stored_only_if_it_is_good(qtbot, ending):
     last_words = {"turns": "20° right", "eyes only": "eyes alone", "cancelled": "nothing was"}
     assert last_words.get(ending, "stopped during") in said[-1]
     marks = [("road", 3, 6), ("map", 9, 12)] if ending == "turns" else []
-    assert link.sent == [("own_span", f"calibration: {place}", *span_s) for place, *span_s in marks]
+    assert link.sent == [
+        AddSystemSpan(f"calibration: {place}", *span_s) for place, *span_s in marks
+    ]

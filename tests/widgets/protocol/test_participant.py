@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QImage
 
 from cabinlab.devices.link.protocol_view import Scene
+from cabinlab.devices.link.requests import ParticipantKey, PressMarker, ReleaseMarker
+from cabinlab.devices.link.screen import ClipEnded, ClipFailed, SceneShown
 from cabinlab.devices.runtime.rig import MarkerKey
 from cabinlab.widgets.models.record.clip_playback import ClipPlayback
 from cabinlab.widgets.protocol.participant import ParticipantWindow
@@ -23,7 +27,7 @@ def on_screen(window):
 def window(qtbot):
     """`sent` has each message, with what was on the screen when it was sent."""
     sent = []
-    window = ParticipantWindow(lambda kind, **body: sent.append((kind, body, on_screen(window))))
+    window = ParticipantWindow(lambda report: sent.append((report, on_screen(window))))
     window.sent = sent
     window.resize(320, 192)
     qtbot.addWidget(window)
@@ -40,20 +44,22 @@ def test_text_is_stamped_once_it_is_drawn_and_not_while_hidden(window, qtbot):
     window.show()
     qtbot.waitUntil(lambda: bool(window.sent), timeout=30_000)
     window._tick()
-    ((kind, body, pixels),) = window.sent
-    assert (kind, body["token"]) == ("shown", 7) and pixels.max() > 100
+    ((report, pixels),) = window.sent
+    assert (type(report), report.token) == (SceneShown, 7) and pixels.max() > 100
 
 
 def test_each_logged_frame_is_the_one_on_the_screen(window, qtbot, tmp_path):
     times_s = uneven_times(12)
     window.set_scene(Scene(token=1, clip=str(write_video(tmp_path / "road.mp4", times_s))))
-    qtbot.waitUntil(lambda: any(each[0] == "clip_ended" for each in window.sent), timeout=30_000)
-    *frames, (_, _, afterwards) = window.sent
-    numbers = [body["number"] for _, body, _ in frames]
+    qtbot.waitUntil(
+        lambda: any(isinstance(each[0], ClipEnded) for each in window.sent), timeout=30_000
+    )
+    *frames, (_, afterwards) = window.sent
+    numbers = [frame.number for frame, _ in frames]
     assert numbers == [number_shown(pixels) for *_, pixels in frames] == sorted(set(numbers))
     assert (numbers[0], numbers[-1]) == (0, 11) and not afterwards.any()
-    assert [body["clip_s"] for _, body, _ in frames] == pytest.approx(times_s[numbers])
-    shown_s = np.array([body["time_s"] for _, body, _ in frames])
+    assert [frame.clip_s for frame, _ in frames] == pytest.approx(times_s[numbers])
+    shown_s = np.array([frame.time_s for frame, _ in frames])
     assert (shown_s - shown_s[0] >= times_s[numbers] - 1e-6).all()  # never early
 
 
@@ -68,7 +74,7 @@ def test_a_slow_computer_leaves_frames_out(tmp_path):
 def test_a_clip_that_has_gone_is_reported(window, qtbot, tmp_path):
     window.set_scene(Scene(token=1, clip=str(tmp_path / "gone.mp4")))
     qtbot.waitUntil(lambda: bool(window.sent), timeout=30_000)
-    assert window.sent[0][0] == "trouble" and "gone.mp4" in window.sent[0][1]["text"]
+    assert isinstance(report := window.sent[0][0], ClipFailed) and "gone.mp4" in report.text
 
 
 def test_marker_keys_work_here_but_the_participants_keys_come_first(window, qtbot):
@@ -81,8 +87,10 @@ def test_marker_keys_work_here_but_the_participants_keys_come_first(window, qtbo
     window.set_scene(Scene())
     qtbot.keyClick(window, Key.Key_1)
     qtbot.waitUntil(lambda: len(window.sent) == 6, timeout=30_000)
-    heard = [(kind, body.get("key") or body["label"]) for kind, body, _ in window.sent[:5]]
-    assert [(kind, key["label"] if kind == "press" else key) for kind, key in heard] == [
-        *(("press", "map glance"), ("key", "1"), ("key", "Return")),
-        *(("release", "map glance"), ("press", "one")),
+    assert [replace(report, time_s=0) for report, _ in window.sent[:5]] == [
+        PressMarker(MarkerKey("map glance", "G", "hold"), 0),
+        ParticipantKey("1", 0),
+        ParticipantKey("Return", 0),
+        ReleaseMarker("map glance", 0),
+        PressMarker(MarkerKey("one", "1"), 0),
     ]

@@ -21,9 +21,16 @@ from PySide6.QtWidgets import (
 )
 
 from cabinlab.devices.link.protocol_view import Scene
+from cabinlab.devices.link.reports import RecordingStopped
+from cabinlab.devices.link.requests import (
+    ParticipantKey,
+    PressMarker,
+    ReleaseMarker,
+    UndoMark,
+    WriteNote,
+)
 from cabinlab.devices.link.rig_status import RECORDING, RigStatus
 from cabinlab.devices.runtime.rig import DEFAULT_MARKERS, MarkerKey
-from cabinlab.sessions.base.records import Message
 from cabinlab.widgets.common.file_dialogs import choose_folder
 from cabinlab.widgets.common.notices import Notices
 from cabinlab.widgets.models.record.live_rig import LiveRig
@@ -50,16 +57,20 @@ def activate(qtbot, window):
 
 def story(sent):
     """What was marked, answered and noted. A held key's release follows a moment later."""
-    told = {"press": lambda body: body["key"]["label"], "note": lambda body: f"'{body['text']}'"}
-    told |= {"key": lambda body: f"answer {body['key']}", "undo": lambda _: "undo"}
-    return [told[kind](body) for kind, body in sent if kind in told]
+    words = {
+        PressMarker: lambda each: each.key.label,
+        WriteNote: lambda each: f"'{each.text}'",
+        ParticipantKey: lambda each: f"answer {each.key}",
+        UndoMark: lambda _: "undo",
+    }
+    return [words[type(each)](each) for each in sent if type(each) in words]
 
 
 @pytest.fixture
 def view(qtbot, tmp_path):
     """The Record workspace while recording, with Space and Enter as the participant's keys."""
     sent = []
-    link = SimpleNamespace(send=lambda kind, **body: sent.append((kind, body)), receive=list)
+    link = SimpleNamespace(send=sent.append, receive=list)
     live, notices = LiveRig(link), Notices()
     live.change_rig(markers=MARKERS)
     live.status = RigStatus(RECORDING)
@@ -70,7 +81,7 @@ def view(qtbot, tmp_path):
     view.setFocus()
     view.pad.refresh()
     view.hotkeys.claim(["Space", "Return"])
-    view.hotkeys.answered.connect(lambda key, _: sent.append(("key", {"key": key})))
+    view.hotkeys.answered.connect(lambda key, time_s: sent.append(ParticipantKey(key, time_s)))
     yield view
     view.shut_down()
     view.hide()
@@ -98,7 +109,7 @@ def test_whatever_takes_letters_in_a_dialog_keeps_them_and_the_pad_says_so(qtbot
     assert "do not mark" in view.pad.hint.text()
     type_keys(Key.Key_F5, Key.Key_Return)
     assert story(view.sent) == ["horn"]
-    assert all(body["label"] == "horn" for kind, body in view.sent if kind == "release")
+    assert all(each.label == "horn" for each in view.sent if isinstance(each, ReleaseMarker))
 
 
 def test_a_path_is_typed_whole_under_its_completer(qtbot, view, tmp_path):
@@ -164,14 +175,14 @@ def test_a_click_elsewhere_ends_even_an_empty_note(view):
 def test_a_stop_from_elsewhere_keeps_the_note_so_far(view):
     type_keys("nhot")
     for listener in view.live.on_message:
-        listener(Message("stopped", {}))
+        listener(RecordingStopped(0.0))
     type_keys(" again")
     assert story(view.sent) == ["note", "'hot'"]
 
 
 def test_a_note_in_the_participant_window_is_neither_marks_nor_answers_nor_shown(qtbot):
     sent = []
-    window = ParticipantWindow(lambda kind, **body: sent.append((kind, body)))
+    window = ParticipantWindow(sent.append)
     qtbot.addWidget(window)
     window.hotkeys.set_keys(MARKERS)
     window.set_scene(Scene(text="Drive.", keys=["Space", "2", "Return", "Backspace"]))
@@ -184,7 +195,7 @@ def test_a_note_in_the_participant_window_is_neither_marks_nor_answers_nor_shown
     QTest.keyRelease(window, Key.Key_P)
     type_keys(Key.Key_Return, "h ")
     assert story(sent) == ["cellphone use", "note", "'gap at 2'", "hazard", "answer Space"]
-    assert [body["label"] for kind, body in sent if kind == "release"][:2] == [
+    assert [each.label for each in sent if isinstance(each, ReleaseMarker)][:2] == [
         "note",
         "cellphone use",
     ]

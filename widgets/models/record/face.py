@@ -8,6 +8,7 @@ import numpy as np
 
 from ....analysis.face import glances
 from ....analysis.face.streams import LANDMARKS, STATE, VIDEO_DETAIL
+from ....devices.link.requests import AddSystemSpan
 from ....devices.link.rig_status import RECORDING
 from ....sessions.base.errors import CabinlabError
 from .live_rig import LiveRig
@@ -89,5 +90,5 @@ class GlanceCalibration:
         if not found:
             raise errors[0]
         for label, span_s in ((glances.ROAD_LABEL, road_s), (glances.MAP_LABEL, map_s)):
-            self._live.send("own_span", label=label, onset_s=span_s[0], end_s=span_s[1])
+            self._live.send(AddSystemSpan(label, span_s[0], span_s[1]))
         return found[0]

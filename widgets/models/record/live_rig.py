@@ -1,10 +1,10 @@
-"""All that the Record workspace shows, kept up from the engine's records."""
+"""All that the Record workspace shows, kept up from the engine's reports."""
 
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, replace
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -12,11 +12,24 @@ import numpy as np
 
 from ....analysis.signals.display_filter import FilterSettings
 from ....analysis.signals.quality import channel_problems
+from ....devices.link import requests
+from ....devices.link.reports import (
+    EngineLost,
+    ModelOutput,
+    OtherVersion,
+    Preview,
+    RecordingBegan,
+    RecordingStopped,
+    Refused,
+    RigChanged,
+    WindowMessage,
+)
 from ....devices.link.rig_status import RigStatus
+from ....devices.runtime.port import Retired
 from ....devices.runtime.rig import MarkerKey, Rig
 from ....sessions.base.errors import CabinlabError, describe
 from ....sessions.base.predictions import ModelInfo, Prediction
-from ....sessions.base.records import ClockOffset, Mark, Message, Record, Samples, StreamOpened
+from ....sessions.base.records import ClockOffset, Mark, Outage, Samples, StreamOpened
 from ....sessions.base.types import StreamInfo
 from .live_events import LiveEvents, MarkerStream
 from .live_signal import HISTORY_S, LiveSignal
@@ -26,13 +39,13 @@ _UNHEARD_S = 2.5
 
 
 class EngineLink(Protocol):
-    def send(self, kind: str, **body: Any) -> None: ...
+    def send(self, request: requests.Request) -> None: ...
 
-    def receive(self) -> list[Record]: ...
+    def receive(self) -> list[WindowMessage]: ...
 
 
 class LiveRig:
-    """Call `update` often. `on_message` gets each message of the engine once it is applied."""
+    """Call `update` often. `on_message` gets each message once it is applied, but no record."""
 
     def __init__(self, link: EngineLink) -> None:
         self.rig = Rig()
@@ -45,13 +58,14 @@ class LiveRig:
         self.model: ModelInfo | None = None
         self.predictions: deque[tuple[float, Prediction]] = deque()
         self.filter = FilterSettings()
-        self.on_message: list[Callable[[Message], None]] = []
+        self.on_message: list[Callable[[WindowMessage], None]] = []
         self.now_s = 0.0
         self.edited = False  # here, in more than the choice of model
         self._link = link
         # The engine goes on with the old model until it has heard of the new one.
         self._running_model = ""
         self._heard_s: float | None = None
+        self._other_version = ""
 
     @property
     def simulated(self) -> bool:
@@ -63,6 +77,8 @@ class LiveRig:
 
     @property
     def alarms(self) -> tuple[str, ...]:
+        if self._other_version:
+            return (self._other_version,)
         unheard_s = self.now_s - (self._heard_s or self.now_s)
         if unheard_s > _UNHEARD_S:
             return (f"The recorder has not answered for {unheard_s:.0f} s.",)
@@ -89,9 +105,8 @@ class LiveRig:
         for signal in self.signals.values():
             signal.set_filter(settings)
 
-    def send(self, kind: str, **body: Any) -> None:
-        """Any request that the engine's server knows."""
-        self._link.send(kind, **body)
+    def send(self, request: requests.Request) -> None:
+        self._link.send(request)
 
     def change_rig(self, **changes: Any) -> None:
         self.edited |= set(changes) != {"model"}
@@ -99,32 +114,30 @@ class LiveRig:
 
     def set_rig(self, rig: Rig) -> None:
         self._take_rig(rig)  # at once, so that a second change builds on this one
-        self._link.send("rig", **rig.to_table())
+        self._link.send(requests.SetRig(rig.to_table()))
 
     def use_demo(self, *, emulators: bool = False) -> None:
-        self._link.send("demo", emulators=emulators)
+        self._link.send(requests.UseDemo(emulators))
 
     def start(self, study: Path, participant: str, task: str, duration_s: float = 0.0) -> None:
-        self._link.send(
-            "start", study=str(study), participant=participant, task=task, duration_s=duration_s
-        )
+        self._link.send(requests.StartRecording(str(study), participant, task, duration_s))
 
     def stop(self) -> None:
-        self._link.send("stop")
+        self._link.send(requests.StopRecording())
 
     def press(self, key: MarkerKey, time_s: float) -> None:
-        self._link.send("press", key=asdict(key), time_s=time_s)
+        self._link.send(requests.PressMarker(key, time_s))
 
     def release(self, key: MarkerKey, time_s: float) -> None:
-        self._link.send("release", label=key.label, time_s=time_s)
+        self._link.send(requests.ReleaseMarker(key.label, time_s))
 
     def write_note(self, text: str) -> None:
-        self._link.send("note", text=text)
+        self._link.send(requests.WriteNote(text))
 
     def undo(self) -> None:
-        self._link.send("undo")
+        self._link.send(requests.UndoMark())
 
-    def _apply(self, record: Record) -> None:
+    def _apply(self, record: WindowMessage) -> None:
         match record:
             case Samples(stream_id) if stream_id in self.signals:
                 self.signals[stream_id].add(record)
@@ -141,40 +154,44 @@ class LiveRig:
                     stream.clock.offset_s = offset_s
             case Mark():
                 self.events.add_mark(record)
-            case Message(kind, body):
-                try:
-                    self._apply_message(kind, body)
-                except CabinlabError as error:  # such as a driver that only the engine has
-                    record = Message("refused", {"request": kind, "text": describe(error)})
-                for listener in self.on_message:
-                    listener(record)
+            case Samples() | Outage():
+                pass
+            case _:
+                self._apply_other(record)
 
-    def _apply_message(self, kind: str, body: Mapping[str, Any]) -> None:
-        if kind == "status":
-            self.status = RigStatus.from_json(body)
-        elif kind == "preview":
-            self.previews[body["stream_id"]] = body["bgr"]
-        elif kind == "predicted" and self._running_model == self.rig.model:
-            if not self.model or self.model.sha256 != body["model"]["sha256"]:
-                self.model = ModelInfo(**body["model"])
-                self.predictions.clear()
-            predictions = (Prediction(**each) for each in body["predictions"])
-            self.predictions.extend(zip(body["ends_s"], predictions, strict=True))
-        elif kind == "rig":
-            self._running_model = body["model"]
-            self._take_rig(Rig.from_table(body))
-        elif kind == "began":
-            self.carried_spans = self.events.open_spans()
-            self.events.clear()
-        elif kind == "stopped":
-            self.events.stop(body["clock_s"])
-        elif kind == "retired":
-            self._forget(body["stream_id"])
-        elif kind == "lost":
-            self.status, self._heard_s = RigStatus(), None
-            self.events.clear()
-            for stream_id in list(self.infos):
+    def _apply_other(self, message: WindowMessage) -> None:
+        match message:
+            case RigStatus():
+                self.status = message
+            case Preview(stream_id, bgr):
+                self.previews[stream_id] = bgr
+            case ModelOutput(predicted, ends_s) if self._running_model == self.rig.model:
+                if not self.model or self.model.sha256 != predicted.model.sha256:
+                    self.model = predicted.model
+                    self.predictions.clear()
+                self.predictions.extend(zip(ends_s, predicted.predictions, strict=True))
+            case RigChanged(table):
+                self._running_model = table.get("model", "")
+                try:
+                    self._take_rig(Rig.from_table(table))
+                except CabinlabError as error:  # such as a driver that only the engine has
+                    message = Refused(RigChanged.__name__, describe(error))
+            case RecordingBegan():
+                self.carried_spans = self.events.open_spans()
+                self.events.clear()
+            case RecordingStopped(clock_s):
+                self.events.stop(clock_s)
+            case Retired(stream_id):
                 self._forget(stream_id)
+            case EngineLost():
+                self.status, self._heard_s = RigStatus(), None
+                self.events.clear()
+                for stream_id in list(self.infos):
+                    self._forget(stream_id)
+            case OtherVersion(text):
+                self._other_version = text
+        for listener in self.on_message:
+            listener(message)
 
     def _take_rig(self, rig: Rig) -> None:
         if rig.model != self.rig.model:

@@ -9,24 +9,43 @@ import contextlib
 import logging
 import threading
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import assert_never
 
 from ...devices.driver import clock_s
 from ...devices.link.protocol_view import FAILED, LOADING, READY, ProtocolView, Scene
+from ...devices.link.reports import RecordingBegan, Refused, Report
+from ...devices.link.requests import (
+    LoadProtocol,
+    ParticipantKey,
+    ProtocolAction,
+    ProtocolRequest,
+    SetScreen,
+    UnloadProtocol,
+)
+from ...devices.link.rig_status import RigStatus
+from ...devices.link.screen import (
+    ClipEnded,
+    ClipFailed,
+    FrameShown,
+    SceneShown,
+    ScreenClosed,
+    ShortcutPressed,
+)
 from ...devices.runtime.rig import check_markers
 from ...devices.simulated.direction import DIRECTION
 from ...sessions.base.errors import CabinlabError, describe
-from ...sessions.base.records import Mark, Message, Record, Samples
+from ...sessions.base.records import Mark, Samples
 from ..engine.core import Engine
+from ..processes.children import Ready
 from .file import load_protocol
+from .messages import SoundHeard
 from .pedal import Pedal
 from .plan import make_plan
 from .preparation import Prepared, find_resume, prepare
-from .presenter import SCREEN, SPEAKER, Presenter
+from .presenter import Presented, Presenter, ScreenLost, SpeakerLost
 from .runner import Runner
 from .stage import RecordingStage, log_header
 from .wording import Wording, step_title
@@ -34,14 +53,6 @@ from .wording import Wording, step_title
 _TICK_S = 0.01
 _LEFT_OUT_SHARE = 0.05
 _CLOSED = "The participant window was closed."
-
-
-@dataclass(frozen=True)
-class Request:
-    protocol: str
-    participant: str
-    study: str
-    silent: bool = False
 
 
 @dataclass(frozen=True)
@@ -53,50 +64,46 @@ class Loaded:
     notes: tuple[str, ...]
 
 
-class Conductor:
+class ProtocolHost:
     def __init__(self, engine: Engine) -> None:
         self.view = ProtocolView()
         self.loaded: Loaded | None = None
         self.runner: Runner | None = None
-        self.presenter = Presenter(engine, self._hear)
+        self.presenter = Presenter(engine, self._on_presented)
         self._engine = engine
-        self._request: Request | None = None
+        self._request: LoadProtocol | None = None
         self._problem = ""
         self._stage: RecordingStage | None = None
         engine.watchers.append(self._watch)
 
-    def obey(self, action: str, **body: Any) -> None:
-        """Load, unload, screen, start, take_up or key, or one of the runner's actions."""
+    def handle(self, request: ProtocolRequest) -> None:
         try:
-            if action in ("load", "unload"):
-                if self.view.is_active:
-                    raise CabinlabError("A protocol is running. Stop the recording first.")
-                self._load(Request(**body) if action == "load" else None)
-            elif action == "screen":
-                self._set_screen(**body)
-            elif action in ("start", "take_up"):
-                self._start(take_up=action == "take_up")
-            elif not self.runner:
-                if action != "key":
-                    raise CabinlabError("No protocol is running.")
-            elif action == "key":
-                self.runner.key(body["key"], body["time_s"])
-            elif body.get("step", self.runner.index) == self.runner.index or action == "pause":
-                # A click meant for a step that has just ended must not hit the next.
-                if action == "resume" and self.runner.prepared.plan.has_clips:
-                    self.presenter.open_screen(self.presenter.screen_number)
-                self.runner.act(action, clock_s())
+            match request:
+                case LoadProtocol() | UnloadProtocol():
+                    if self.view.is_active:
+                        raise CabinlabError("A protocol is running. Stop the recording first.")
+                    self._load(request if isinstance(request, LoadProtocol) else None)
+                case SetScreen(show, number):
+                    self._set_screen(show=show, number=number)
+                case ProtocolAction(action, step):
+                    self._act(action, step)
+                case ParticipantKey(key, time_s):
+                    if self.runner:
+                        self.runner.key(key, time_s)
+                case _:
+                    assert_never(request)
         finally:
             self._refresh()
 
     def close(self) -> None:
         self._load(None)
 
-    def _load(self, request: Request | None) -> None:
+    def _load(self, request: LoadProtocol | None) -> None:
         self._request, self._problem, self.loaded, self.runner = request, "", None, None
         DIRECTION.switch(on=request is not None)
         if not request:
-            self.presenter.close()
+            self.presenter.close_screen()
+            self.presenter.close_speaker()
             return
 
         def work() -> None:
@@ -110,7 +117,7 @@ class Conductor:
 
         threading.Thread(target=work, name="load protocol", daemon=True).start()
 
-    def _take_loaded(self, request: Request, result: Loaded | str) -> None:
+    def _take_loaded(self, request: LoadProtocol, result: Loaded | str) -> None:
         if request is not self._request:
             return
         try:
@@ -120,7 +127,7 @@ class Conductor:
             if result.prepared.plan.has_sound:
                 self.presenter.open_speaker(silent=request.silent)
             else:
-                self.presenter.close(SPEAKER)
+                self.presenter.close_speaker()
             self.loaded = result
         except (CabinlabError, OSError) as error:
             self._problem = describe(error)
@@ -141,12 +148,23 @@ class Conductor:
         if added:
             self._engine.set_rig(replace(rig, markers=rig.markers + added))
 
-    def _set_screen(self, *, show: bool, number: int = 0) -> None:
+    def _set_screen(self, *, show: bool, number: int) -> None:
         if show:
             self.presenter.open_screen(number)
-        elif SCREEN in self.presenter.children:
-            self.presenter.close(SCREEN)
+        elif self.presenter.screen:
+            self.presenter.close_screen()
             self._interrupt(_CLOSED)
+
+    def _act(self, action: str, step: int | None) -> None:
+        if action in ("start", "take_up"):
+            self._start(take_up=action == "take_up")
+        elif not self.runner:
+            raise CabinlabError("No protocol is running.")
+        # A click meant for a step that has just ended must not hit the next.
+        elif step in (None, self.runner.index) or action == "pause":
+            if action == "resume" and self.runner.prepared.plan.has_clips:
+                self.presenter.open_screen(self.presenter.screen_number)
+            self.runner.act(action, clock_s())
 
     def _start(self, *, take_up: bool) -> None:
         recording, loaded = self._engine.recording, self.loaded
@@ -156,7 +174,7 @@ class Conductor:
             raise CabinlabError(self.view.problem or "No protocol is ready to start.")
         if not recording or recording.end:
             raise CabinlabError("Start the recording first.")
-        if loaded.prepared.plan.has_clips and SCREEN not in self.presenter.children:
+        if loaded.prepared.plan.has_clips and not self.presenter.screen:
             raise CabinlabError("This protocol shows clips: open the participant window first.")
         if take_up and not loaded.resume:
             raise CabinlabError("There is no unfinished session of this protocol to resume.")
@@ -179,7 +197,7 @@ class Conductor:
             self.runner.tick(posted_s, now_s)
             self._refresh()
 
-    def _watch(self, record: Record) -> None:
+    def _watch(self, record: Report) -> None:
         recording, request = self._engine.recording, self._request
         match record:
             case Mark():
@@ -188,11 +206,11 @@ class Conductor:
                 stream = self._engine.streams[record.stream_id]
                 for time_s in self.loaded.pedal.presses_s(stream, record):
                     self.runner.respond(time_s)
-            case Message("began") if recording and request:
+            case RecordingBegan() if recording and request:
                 if recording.participant != request.participant:
                     self._load(replace(request, participant=recording.participant))
                 self._refresh()
-            case Message("status") if request or self._stage:
+            case RigStatus() if request or self._stage:
                 if recording and recording.end and self._stage:
                     self._end(self._stage, recording.end.clock_s)
                 self._refresh()
@@ -204,32 +222,40 @@ class Conductor:
         stage.writer.close()
         self._load(self._request and replace(self._request))  # to see what there is to resume
 
-    def _hear(self, message: Message) -> None:
-        kind, body, runner = message.kind, message.body, self.runner
-        if kind == "lost" and body["what"] == SPEAKER and not runner:
-            self._problem = body["text"]
-        elif kind in ("lost", "trouble"):
-            self._interrupt(body["text"])
-            if not self.view.is_active:
-                self._engine.tell(Message("refused", {"request": "screen", "text": body["text"]}))
-        elif kind == "closed":
-            self._interrupt(_CLOSED)
-        elif kind == "act":
-            for action in [each for each in body["actions"] if each in self.view.actions][:1]:
-                with contextlib.suppress(CabinlabError):  # as Start is, before Record
-                    self.obey(action)
-        elif kind == "frame" and self._stage and self._request:
-            frame = (body["clip"], body["number"], body["clip_s"], body["time_s"])
-            self._stage.add_frame(Path(self._request.study), *frame)
-        if runner:
-            handlers: Mapping[str, Callable[[], None]] = {
-                "shown": lambda: runner.presented(body["token"], body["time_s"], kind),
-                "heard": lambda: runner.presented(body["token"], body["time_s"], kind),
-                "frame": lambda: runner.frame(body["token"], body["clip_s"], body["time_s"]),
-                "clip_ended": lambda: runner.clip_ended(body["token"], body["time_s"]),
-                "key": lambda: runner.key(body["key"], body["time_s"]),
-            }
-            handlers.get(kind, lambda: None)()
+    def _on_presented(self, report: Presented) -> None:
+        runner = self.runner
+        match report:
+            case SpeakerLost(text) if not runner:
+                self._problem = text
+            case SpeakerLost(text) | ScreenLost(text) | ClipFailed(text):
+                self._interrupt(text)
+                if not self.view.is_active:
+                    self._engine.broadcast(Refused(SetScreen.__name__, text))
+            case ScreenClosed():
+                self._interrupt(_CLOSED)
+            case ShortcutPressed(actions):
+                for action in [each for each in actions if each in self.view.actions][:1]:
+                    with contextlib.suppress(CabinlabError):  # as Start is, before Record
+                        self.handle(ProtocolAction(action))
+            case FrameShown(token, clip, number, clip_s, time_s):
+                if self._stage and self._request:
+                    self._stage.add_frame(Path(self._request.study), clip, number, clip_s, time_s)
+                if runner:
+                    runner.frame(token, clip_s, time_s)
+            case Ready():
+                pass
+            case _ if not runner:
+                pass
+            case SceneShown(token, time_s):
+                runner.presented(token, time_s, "shown")
+            case SoundHeard(token, time_s):
+                runner.presented(token, time_s, "heard")
+            case ClipEnded(token, time_s):
+                runner.clip_ended(token, time_s)
+            case ParticipantKey(key, time_s):
+                runner.key(key, time_s)
+            case _:
+                assert_never(report)
         self._refresh()
 
     def _interrupt(self, reason: str) -> None:
@@ -240,7 +266,7 @@ class Conductor:
         self.presenter.show(self.runner.scene if self.runner else Scene(text="Please wait."))
         if (view := self._view()) != self.view:
             self.view = view
-            self._engine.tell(Message("protocol", vars(view)))
+            self._engine.broadcast(view)
 
     def _view(self) -> ProtocolView:
         request, loaded = self._request, self.loaded
@@ -248,10 +274,10 @@ class Conductor:
             return ProtocolView()
         view = ProtocolView(
             state=FAILED if self._problem else LOADING,
-            request=asdict(request),
+            request=request,
             name=Path(request.protocol).stem,
             problem=self._problem,
-            screen_open=SCREEN in self.presenter.children,
+            screen_open=self.presenter.screen is not None,
             screen_has_focus=self.presenter.has_focus,
             has_sound=loaded.prepared.plan.has_sound if loaded else request.silent,
         )
@@ -289,7 +315,7 @@ class Conductor:
         return tuple(notes)
 
 
-def _load(request: Request) -> Loaded:
+def _load(request: LoadProtocol) -> Loaded:
     protocol = load_protocol(request.protocol, Path(request.study))
     prepared = prepare(make_plan(protocol, request.participant))
     return Loaded(
