@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from ...sessions.base.errors import CabinlabError, describe
 from ...sessions.base.notes import summary
 from ...sessions.base.progress import Progress, no_progress
+from ...sessions.base.text import counted, listed
 from ...sessions.base.types import SYSTEM_SOURCE
 from ...sessions.recording.protocol_log import ProtocolRun, read_protocol_runs
 from ...sessions.storage.retiming import timing_advice
@@ -32,7 +33,6 @@ CHANNELS_TO_REPEAT = 0.25
 NO_FACE_TO_DOUBT = 0.2
 # Enough to judge by, and few enough to answer within seconds of Stop.
 _QUICK_VALUES = 8_000_000
-_NAMED = 6
 
 
 @dataclass(frozen=True)
@@ -143,14 +143,6 @@ def judge(session: Session, quality: Sequence[StreamQuality]) -> Verdict:
     reasons += _marks(session)
     order = (REPEAT, DOUBT, KEEP)
     return Verdict(tuple(sorted(reasons, key=lambda x: order.index(x.level))), session.simulated)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' if count != 1 else ''}"
-
-
-def listed(names: Sequence[str], most: int = _NAMED) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def _timing(

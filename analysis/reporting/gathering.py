@@ -11,11 +11,11 @@ from pathlib import Path
 
 from ...sessions.base.errors import CabinlabError
 from ...sessions.base.progress import Progress
+from ...sessions.base.text import counted, listed
 from ...sessions.files.layout import RECORDING
 from ...sessions.storage.finding import find_sessions
 from ...sessions.storage.session import open_session
 from ..checks import BLINK_TASK
-from ..checks.verdict import counted, listed
 from ..framework.classes import label_key
 from . import averages, pooling
 from .findings import Findings, examine

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 
+from ...sessions.base.text import counted, listed
 from ..checks.streams import WINDOW_S
-from ..checks.verdict import counted, listed
 from ..measures.catalogue import by_topic
 from ..measures.measure import MEAN, Account, Measure
 from .gathering import StudyFindings

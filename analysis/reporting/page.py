@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 
 from ...sessions.base.progress import Progress
-from ..checks.verdict import DOUBT, counted
+from ...sessions.base.text import counted
+from ..checks.verdict import DOUBT
 from ..output import markup
 from ..output.figure_style import drawing
 from ..output.markup import Cell, numeric, paragraph

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections import Counter
 from statistics import median
 
+from ...sessions.base.text import counted
 from ..checks.streams import FAULTS
-from ..checks.verdict import DOUBT, KEEP, REPEAT, counted
+from ..checks.verdict import DOUBT, KEEP, REPEAT
 from ..output import markup
 from ..output.markup import Cell, number, numeric, paragraph
 from . import figures

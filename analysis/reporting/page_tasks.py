@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..checks.verdict import DOUBT, REPEAT, counted
+from ...sessions.base.text import counted
+from ..checks.verdict import DOUBT, REPEAT
 from ..framework.classes import label_key
 from ..measures import driving
 from ..measures.catalogue import by_topic

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...sessions.base.progress import Progress
+from ...sessions.base.text import counted
 from ...sessions.base.units import known_type
 from ...sessions.storage.session import Session, Stream
 from ..checks.streams import StreamQuality
-from ..checks.verdict import counted
 from ..framework.channels import channel_key, unit_factor
 from ..measures.catalogue import channel_quantities
 from ..measures.quantities import (

@@ -44,8 +44,8 @@ def _session(arguments: argparse.Namespace) -> int:
 
 
 def _rig(arguments: argparse.Namespace) -> int:
+    from ...devices.link.readiness import PASS
     from ...devices.runtime.rig import load_rig
-    from ...widgets.models.record.readiness import PASS
     from ..engine.core import Engine
     from ..service.demo import demo_rig
     from ..service.terminal_checks import RigWatch

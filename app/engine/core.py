@@ -32,19 +32,11 @@ from ...devices.link.rig_status import (
     RecordingStatus,
     RigStatus,
 )
-from ...devices.runtime.port import Frame, News, Retired
+from ...devices.runtime.port import DeviceOutput, Frame, Retired
 from ...devices.runtime.rig import Rig
 from ...devices.runtime.supervisor import StreamIds, Supervisor
 from ...sessions.base.errors import CabinlabError, describe
-from ...sessions.base.records import (
-    End,
-    Mark,
-    Outage,
-    Predicted,
-    Samples,
-    StreamOpened,
-    Trouble,
-)
+from ...sessions.base.records import End, Mark, Outage, Predicted, Samples, StreamOpened, Trouble
 from ...sessions.base.types import SYSTEM_SOURCE
 from .awake import KeepAwake, PauseWatch
 from .face_host import FaceHost
@@ -71,7 +63,7 @@ class Engine:
         self.model: ModelHost | None = None
         self.watchers: list[Callable[[Report], None]] = []
         self.before_first_stream: Callable[[], None] | None = None
-        self._inbox: queue.SimpleQueue[News | Callable[[], None]] = queue.SimpleQueue()
+        self._inbox: queue.SimpleQueue[DeviceOutput | Callable[[], None]] = queue.SimpleQueue()
         self._ids = StreamIds()
         self.faces = FaceHost(self._ids, self.post, self._take)
         self._supervisors: list[Supervisor] = []
@@ -92,7 +84,7 @@ class Engine:
         """The latest one, until it and all before it are closed."""
         return next(reversed(self.recordings), None)
 
-    def post(self, item: News | Callable[[], None]) -> None:
+    def post(self, item: DeviceOutput | Callable[[], None]) -> None:
         self._inbox.put(item)
 
     def step(self) -> None:
@@ -245,7 +237,7 @@ class Engine:
         if clock_s() - self._checked_s >= _CHECK_EVERY_S:
             self.check()
 
-    def _take(self, output: News) -> None:
+    def _take(self, output: DeviceOutput) -> None:
         if isinstance(output, StreamOpened):
             if self.before_first_stream:
                 begin, self.before_first_stream = self.before_first_stream, None

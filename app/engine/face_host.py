@@ -9,7 +9,7 @@ from functools import partial
 from ...analysis.face.rows import Measures, RowMaker, face_infos
 from ...analysis.face.streams import IMAGE_NETWORK, RATE_HZ
 from ...devices.driver import clock_s
-from ...devices.runtime.port import Frame, News, Retired
+from ...devices.runtime.port import DeviceOutput, Frame, Retired
 from ...devices.runtime.supervisor import StreamIds
 from ...sessions.base.records import Samples, StreamOpened
 from ...sessions.base.types import StreamInfo
@@ -28,11 +28,11 @@ _SLOW_SHARE = 0.5
 class FaceHost:
     """Used from the engine's thread alone. `take` gets the streams' output, as from a device."""
 
-    def __init__(self, ids: StreamIds, post: Post, take: Callable[[News], None]) -> None:
+    def __init__(self, ids: StreamIds, post: Post, take: Callable[[DeviceOutput], None]) -> None:
         self.cameras: dict[str, _Camera] = {}
         self._ids, self._post, self._take = ids, post, take
 
-    def feed(self, output: News) -> None:
+    def feed(self, output: DeviceOutput) -> None:
         match output:
             case StreamOpened(stream_id, info) if _wants_tracking(info):
                 self.cameras[stream_id] = _Camera(
@@ -69,7 +69,7 @@ class _Camera:
         video: StreamInfo,
         ids: StreamIds,
         post: Post,
-        take: Callable[[News], None],
+        take: Callable[[DeviceOutput], None],
     ) -> None:
         self.name = video.name
         network = IMAGE_NETWORK if video.details["track_face"] == "embeddings" else ""

@@ -104,9 +104,8 @@ class Console:
             self._due = True
         elif self._due and view.state == READY:
             self._due = False
-            self._request(
-                ProtocolAction("take_up" if self._options.resume and view.resume else "start")
-            )
+            action = "take_up" if self._options.resume and view.resume else "start"
+            self._request(ProtocolAction(action))
         elif view.state == FINISHED:
             self._engine.stop_recording()
         elif runner and view.state == RUNNING and self._is_unattended():

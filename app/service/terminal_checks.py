@@ -8,50 +8,47 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 from ...analysis.checks.verdict import check_session
+from ...analysis.signals.watched_stream import WatchedStream
 from ...devices.driver import clock_s
-from ...devices.link.reports import Outcome, Report, StreamRecord, WindowMessage
-from ...devices.link.requests import Request
+from ...devices.link.readiness import SETTLE_S, USUAL_PLAN_S, WAIT, Check, run_checks
+from ...devices.link.reports import Outcome, Report
 from ...devices.link.rig_status import RigStatus
 from ...sessions.base.errors import describe
+from ...sessions.base.records import ClockOffset, Samples, StreamOpened
 from ...sessions.files.disk import free_bytes
-from ...widgets.models.record.live_rig import LiveRig
-from ...widgets.models.record.readiness import SETTLE_S, USUAL_PLAN_S, WAIT, Check, run_checks
 from ..engine.core import Engine
 
 _PATIENCE_S = 15.0
 
 
 class RigWatch:
-    """Sees an engine in this process as a window would. Give it the engine's records."""
+    """Checks an engine in this process as a window would. Give it the engine's reports."""
 
     def __init__(self, engine: Engine, folder: Path, planned_s: float) -> None:
         self._engine, self._planned_s = engine, planned_s or USUAL_PLAN_S
         self._free_bytes = free_bytes(folder)
-        self._records: list[WindowMessage] = []
-        self._live = LiveRig(self)
+        self._streams: dict[str, WatchedStream] = {}
         self._began_s = clock_s()
-        for record in engine.introduction():
-            self.take(record)
+        for report in engine.introduction():
+            self.take(report)
 
-    def take(self, record: Report) -> None:
-        if isinstance(record, StreamRecord):
-            self._records.append(record)
-
-    def send(self, request: Request) -> None:
-        raise TypeError("Checks only watch.")
-
-    def receive(self) -> list[WindowMessage]:
-        records, self._records = self._records, []
-        return records
+    def take(self, report: Report) -> None:
+        match report:
+            case StreamOpened(stream_id, info):
+                self._streams[stream_id] = WatchedStream(info)
+            case Samples(stream_id) if stream_id in self._streams:
+                self._streams[stream_id].keep(report)
+            case ClockOffset(stream_id, _, offset_s) if stream_id in self._streams:
+                self._streams[stream_id].clock.offset_s = offset_s
 
     def settled(self, patience_s: float = _PATIENCE_S) -> list[Check] | None:
         """The checks, once every device is there and each has an answer, or patience runs out."""
-        self._live.update(now_s := clock_s())
-        self._live.status = status = self._engine.status
+        now_s, status = clock_s(), self._engine.status
         if now_s - self._began_s < min(SETTLE_S, patience_s):
             return None
-        self._live.judge_quality()
-        checks = run_checks(self._live, self._free_bytes, self._planned_s)
+        for stream in (each for each in self._streams.values() if each.info.is_signal):
+            stream.judge_quality(now_s)
+        checks = run_checks(status.devices, self._streams, self._free_bytes, self._planned_s)
         waiting = any(each.state == WAIT for each in checks)
         waiting |= any(each.state == "connecting" for each in status.devices)
         return None if waiting and now_s - self._began_s < patience_s else checks

@@ -40,7 +40,7 @@ class Retired:
     stream_id: str
 
 
-News = StreamOpened | Samples | ClockOffset | Outage | Trouble | Frame | Retired
+DeviceOutput = StreamOpened | Samples | ClockOffset | Outage | Trouble | Frame | Retired
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,11 @@ class StreamPort:
     """Implements `Port`. The driver's thread pushes; one other thread may call `status`."""
 
     def __init__(
-        self, stream_id: str, info: StreamInfo, emit: Callable[[News], None], silence_s: float
+        self,
+        stream_id: str,
+        info: StreamInfo,
+        emit: Callable[[DeviceOutput], None],
+        silence_s: float,
     ) -> None:
         self.stream_id = stream_id
         self.info = info

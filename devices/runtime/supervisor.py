@@ -12,7 +12,7 @@ from ...sessions.base.records import Trouble
 from ...sessions.base.types import StreamInfo
 from ...sessions.files.layout import new_stream_id
 from ..driver import Port, clock_s
-from .port import News, Retired, StreamPort, StreamStatus
+from .port import DeviceOutput, Retired, StreamPort, StreamStatus
 from .rig import DeviceConfig
 
 
@@ -58,7 +58,7 @@ class Supervisor:
     def __init__(
         self,
         config: DeviceConfig,
-        emit: Callable[[News], None],
+        emit: Callable[[DeviceOutput], None],
         ids: StreamIds | None = None,
         patience: Patience | None = None,
     ) -> None:
@@ -154,10 +154,10 @@ class Supervisor:
     def contact(self, share_by_channel: Mapping[str, float]) -> None:
         self._contact = {name: float(share) for name, share in share_by_channel.items()}
 
-    def _emit(self, news: News) -> None:
+    def _emit(self, output: DeviceOutput) -> None:
         with self._lock:
             if not self._stopping.is_set():
-                self._deliver(news)
+                self._deliver(output)
 
     def _run(self) -> None:
         while True:

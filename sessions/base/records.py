@@ -1,7 +1,7 @@
 """Everything that happens during a recording, as records, and their binary form.
 
-The same records go to the journal, to the HDF5 file, and between processes. Times are on the
-recorder's clock. Nothing is pickled.
+The same records go to the journal, to the HDF5 file, and between processes, whose messages have
+the same binary form. Times are on the recorder's clock. Nothing is pickled.
 """
 
 from __future__ import annotations

@@ -18,8 +18,8 @@ from ...sessions.base.units import known_type
 from ..common.jobs import Job
 from ..common.plain_text import plain_label
 from ..common.theme import set_role
+from ..models.record.delays import with_delays
 from ..models.record.live_rig import LiveRig
-from ..models.record.readiness import with_delays
 from ..record.session_bar import SessionBar
 
 if TYPE_CHECKING:

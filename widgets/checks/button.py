@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QPushButton, QSizePolicy
 
 from ...analysis.checks import BLINK_TASK
 from ...analysis.checks.verdict import DOUBT, KEEP, REPEAT, Verdict, check_session
+from ...devices.link.readiness import FAIL, PASS, WAIT, WARN, Check
 from ...devices.link.reports import Outcome, RecordingBegan, WindowMessage
 from ...devices.link.rig_status import RigStatus
 from ...sessions.files.disk import free_bytes
@@ -18,7 +19,6 @@ from ..common.notices import Notices
 from ..common.plain_text import plain_tooltip, show_message
 from ..common.theme import colours
 from ..models.record.live_rig import LiveRig
-from ..models.record.readiness import FAIL, PASS, WAIT, WARN, Check, run_checks
 from ..record.session_bar import SessionBar
 from .dialog import SIGNS, ChecksDialog
 
@@ -58,7 +58,7 @@ class ChecksButton(QPushButton):
             return
         self._look_at_disk()
         planned_s = self.dialog.planned_s(self._planned_s())
-        self.checks = run_checks(self._live, self._free_bytes, planned_s)
+        self.checks = self._live.run_checks(self._free_bytes, planned_s)
         self.dialog.show_checks(self.checks)
         problems = [each for each in self.checks if each.is_problem]
         states = {each.state for each in self.checks}
@@ -99,12 +99,12 @@ class ChecksButton(QPushButton):
         if self._judging:
             self._judging.deleteLater()
         self._judging = job = Job(lambda progress: check_session(folder, progress), self)
-        job.done.connect(lambda verdict: self._tell(folder, verdict))
+        job.done.connect(lambda verdict: self._show_verdict(folder, verdict))
         job.failed.connect(
             lambda text: self._notices.post(_TOPIC, f"It could not be checked: {text}", "warning")
         )
 
-    def _tell(self, folder: Path, verdict: Verdict) -> None:
+    def _show_verdict(self, folder: Path, verdict: Verdict) -> None:
         if self._live.status.recording and verdict.advice == KEEP:
             return  # the next run has begun, and good news can wait
         name = folder.name + (" (simulated)" if verdict.simulated else "")

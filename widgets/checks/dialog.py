@@ -16,10 +16,10 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from ...devices.link.readiness import FAIL, PASS, USUAL_PLAN_S, WAIT, WARN, Check
 from ..common.plain_text import plain_label
 from ..common.theme import set_role
 from ..models.record.live_rig import LiveRig
-from ..models.record.readiness import FAIL, PASS, USUAL_PLAN_S, WAIT, WARN, Check
 from ..record.session_bar import SessionBar
 from .blink_dialog import BlinkDialog
 

@@ -7,12 +7,12 @@ from collections import Counter
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QMenu, QSizePolicy, QToolButton, QVBoxLayout
 
+from ...devices.link.readiness import LOW_BATTERY
 from ...devices.runtime.supervisor import DeviceStatus
 from ..common.plain_text import plain_label, plain_tooltip
 from ..common.theme import set_role
 from ..devices.vitals import VitalsView
 from ..models.record.live_rig import LiveRig
-from ..models.record.readiness import LOW_BATTERY
 
 _STATES = {
     "connecting": ("○ waiting", "warning"),

@@ -102,13 +102,13 @@ class DeviceColumn(QWidget):
     def _swap(self, change: Callable[[], object], doing: str, *, with_pad: bool = False) -> None:
         def go_on() -> None:
             if self._live.status.recording:  # it may have begun while a dialog was open
-                self._tell("Stop the recording before you change the rig.", "alarm")
+                self._notify("Stop the recording before you change the rig.", "alarm")
             else:
                 change()
 
         self.ask_if_unsaved(go_on, doing, with_pad=with_pad)
 
-    def _tell(self, text: str, level: str = "info") -> None:
+    def _notify(self, text: str, level: str = "info") -> None:
         self._notices.post("rig", text, level)
 
     def _add_card(self, index: int) -> None:
@@ -127,7 +127,7 @@ class DeviceColumn(QWidget):
     def _replace(self, old: DeviceConfig | None, new: DeviceConfig | None) -> None:
         devices = list(self._live.rig.devices)
         if new and new != old and new in devices:
-            self._tell("That device is in the rig already.")
+            self._notify("That device is in the rig already.")
             return
         at = devices.index(old) if old in devices else len(devices)
         devices[at : at + 1] = [new] if new else []
@@ -146,7 +146,7 @@ class DeviceColumn(QWidget):
         try:
             rig = load_rig(path)
         except CabinlabError as error:
-            self._tell(describe(error), "alarm")
+            self._notify(describe(error), "alarm")
             return
         if rig == self._live.rig:
             self._set_file(path)
@@ -161,10 +161,10 @@ class DeviceColumn(QWidget):
         try:
             save_rig(self._live.rig, path)
         except CabinlabError as error:
-            self._tell(describe(error), "alarm")
+            self._notify(describe(error), "alarm")
         else:
             self._set_file(path)
-            self._tell(f"Saved the rig as {path}.")
+            self._notify(f"Saved the rig as {path}.")
             then()
 
     def _set_file(self, path: Path) -> None:

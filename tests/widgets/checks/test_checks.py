@@ -11,8 +11,8 @@ from cabinlab.devices.runtime.port import StreamStatus
 from cabinlab.devices.runtime.rig import DeviceConfig
 from cabinlab.devices.runtime.supervisor import DeviceStatus
 from cabinlab.sessions.base.records import Samples, StreamOpened
+from cabinlab.widgets.models.record.delays import with_delays
 from cabinlab.widgets.models.record.live_rig import LiveRig
-from cabinlab.widgets.models.record.readiness import run_checks, with_delays
 from tests.helpers import stream_info
 
 STREAM = StreamStatus("EEG", True, 2500, 0, 250.2, "", "")
@@ -33,13 +33,13 @@ def problems(stream=None, device=None, stamps_s=0.0, flat=False, free=1e12, plan
     live.status = RigStatus(devices=(replace(DEVICE, streams=streams, **device or {}),))
     live.judge_quality()
     return [
-        (x.name, x.state, x.text) for x in run_checks(live, free, planned_s) if x.state != "pass"
+        (x.name, x.state, x.text) for x in live.run_checks(free, planned_s) if x.state != "pass"
     ]
 
 
 def test_a_good_rig_passes_and_an_empty_one_does_not():
     assert problems() == []
-    assert {each.state for each in run_checks(LiveRig(Link([])), 1e12, 60)} == {"wait"}
+    assert {each.state for each in LiveRig(Link([])).run_checks(1e12, 60)} == {"wait"}
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ....analysis.signals.scalp import position
+from ....devices.link.readiness import POOR_CONTACT
 
-POOR_CONTACT = 0.7
 _PROBLEMS = {"flat": "flat", "railing": "railing", "mains": "mains hum"}
 
 Grade = Literal["good", "fair", "bad"]

@@ -5,19 +5,18 @@ from __future__ import annotations
 import math
 from collections import deque
 
+from ....analysis.signals.watched_stream import WatchedStream
 from ....sessions.base.markers import MarkerReader, marker_events
 from ....sessions.base.records import Mark, Samples
 from ....sessions.base.types import PAD_SOURCE, Event, StreamInfo
-from ....sessions.clock.live_clock import LiveClock
 
 _KEPT_MARKERS = 400
 _LISTED_MARKS = 400
 
 
-class MarkerStream:
+class MarkerStream(WatchedStream):
     def __init__(self, info: StreamInfo) -> None:
-        self.info = info
-        self.clock = LiveClock(info)
+        super().__init__(info)
         self.markers: deque[tuple[float, str]] = deque(maxlen=_KEPT_MARKERS)
         self._reader = MarkerReader(info)
 

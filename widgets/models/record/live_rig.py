@@ -11,8 +11,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from ....analysis.signals.display_filter import FilterSettings
-from ....analysis.signals.quality import channel_problems
+from ....analysis.signals.watched_stream import HISTORY_S, WatchedStream
 from ....devices.link import requests
+from ....devices.link.readiness import Check, run_checks
 from ....devices.link.reports import (
     EngineLost,
     ModelOutput,
@@ -32,9 +33,8 @@ from ....sessions.base.predictions import ModelInfo, Prediction
 from ....sessions.base.records import ClockOffset, Mark, Outage, Samples, StreamOpened
 from ....sessions.base.types import StreamInfo
 from .live_events import LiveEvents, MarkerStream
-from .live_signal import HISTORY_S, LiveSignal
+from .live_signal import LiveSignal
 
-_QUALITY_S = 2.0
 _UNHEARD_S = 2.5
 
 
@@ -96,9 +96,15 @@ class LiveRig:
 
     def judge_quality(self) -> None:
         for signal in self.signals.values():
-            time_s, data = signal.recent(_QUALITY_S)
-            fresh = len(time_s) and self.now_s - time_s[-1] < 2 * _QUALITY_S
-            signal.problems = channel_problems(signal.info, data) if fresh else {}
+            signal.judge_quality(self.now_s)
+
+    def run_checks(self, free_bytes: int | None, planned_s: float) -> list[Check]:
+        """Signal quality is as `judge_quality` last found it."""
+        watched = {
+            key: self.signals.get(key) or self.events.streams.get(key) or WatchedStream(info)
+            for key, info in self.infos.items()
+        }
+        return run_checks(self.status.devices, watched, free_bytes, planned_s)
 
     def set_filter(self, settings: FilterSettings) -> None:
         self.filter = settings

@@ -1,37 +1,32 @@
-"""The last half minute of one live stream, and its picture as columns of pixels."""
+"""The picture of one live signal, as columns of pixels."""
 
 from __future__ import annotations
 
 import math
-from collections import deque
 
 import numpy as np
 
 from ....analysis.face.streams import WIDE_TYPES
 from ....analysis.signals.display_filter import DisplayFilter, FilterSettings
+from ....analysis.signals.watched_stream import WatchedStream
 from ....sessions.base.records import Samples
 from ....sessions.base.types import StreamInfo
-from ....sessions.clock.live_clock import LiveClock
 from ..columns import column_extremes, round_up
 
-HISTORY_S = 32.0
 # Room for samples whose estimated times run a little ahead of the clock.
 _AHEAD_COLUMNS = 64
 _UNDRAWN_TYPES = ("Time", "Counter", "Flag", "Quality", *WIDE_TYPES)
 
 
-class LiveSignal:
+class LiveSignal(WatchedStream):
     def __init__(self, info: StreamInfo, settings: FilterSettings) -> None:
+        super().__init__(info)
         count = len(info.channel_names)
-        self.info = info
-        self.clock = LiveClock(info)
         self.shown = np.array([kind not in _UNDRAWN_TYPES for kind in info.channel_types])
         self.changed_from = 0  # the first column that the last `columns` did more to than move
-        self.problems: dict[int, str] = {}
         self.centres, self.spans = np.zeros(count), np.zeros(count)
         self._is_eeg = np.array([kind == "EEG" for kind in info.channel_types])
         self._max_step_s = max(0.1, 2.5 / info.nominal_rate_hz) if info.is_regular else 2.0
-        self._chunks: deque[tuple[np.ndarray, np.ndarray]] = deque()
         self._new: list[tuple[np.ndarray, np.ndarray]] = []
         self._filter = DisplayFilter(info, settings)
         self._column_s = 0.0
@@ -40,33 +35,11 @@ class LiveSignal:
         self._last: tuple[np.ndarray, np.ndarray] | None = None
 
     def add(self, samples: Samples) -> None:
-        time_s = self.clock.times_s(samples)
-        if self._chunks:
-            if time_s[0] < self._chunks[-1][0][-1] - 1:  # the clock was put right
-                self._chunks.clear()
-                self._column_s = 0.0
-            else:
-                time_s[0] = max(time_s[0], self._chunks[-1][0][-1])
-        chunk = (np.maximum.accumulate(time_s), samples.data)
-        self._chunks.append(chunk)
-        while self._chunks[0][0][-1] < chunk[0][-1] - HISTORY_S:
-            self._chunks.popleft()
-        self._new.append(chunk)
+        if self.keep(samples):
+            self._column_s = 0.0
+        self._new.append(self._chunks[-1])
         if len(self._new) > len(self._chunks):  # nothing is drawing
             self._new, self._column_s = [], 0.0
-
-    def recent(self, length_s: float) -> tuple[np.ndarray, np.ndarray]:
-        """Unfiltered times and samples, up to the newest."""
-        chunks = []
-        for chunk in reversed(self._chunks):
-            if chunks and chunk[0][-1] <= chunks[0][0][-1] - length_s:
-                break
-            chunks.append(chunk)
-        if not chunks:
-            return np.empty(0), np.empty((0, len(self.shown)))
-        time_s, data = (np.concatenate(parts[::-1]) for parts in zip(*chunks, strict=True))
-        first = np.searchsorted(time_s, time_s[-1] - length_s, side="right")
-        return time_s[first:], data[first:]
 
     def set_filter(self, settings: FilterSettings) -> None:
         self._filter, self._column_s = DisplayFilter(self.info, settings), 0.0

@@ -2,24 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from ....analysis.checks.verdict import counted, listed
-from ....analysis.signals.quality import JUDGED_TYPES
-from ....devices.runtime.port import StreamStatus
-from ....devices.runtime.rig import DeviceConfig
-from ....devices.runtime.supervisor import DeviceStatus
-from ....sessions.base.types import StreamInfo
-from ....sessions.clock.arrivals import PLAUSIBLE_LAG_S
-from .electrodes import POOR_CONTACT
-from .live_rig import LiveRig
-
-if TYPE_CHECKING:
-    from ....analysis.checks.blinks import BlinkTest
+from ...sessions.base.text import counted, listed
+from ...sessions.base.types import StreamInfo
+from ...sessions.clock.arrivals import PLAUSIBLE_LAG_S
+from ...sessions.clock.live_clock import LiveClock
+from ..runtime.port import StreamStatus
+from ..runtime.supervisor import DeviceStatus
 
 PASS, WAIT, WARN, FAIL = "pass", "wait", "warn", "fail"
 USUAL_PLAN_S = 3600.0
@@ -29,6 +23,7 @@ SETTLE_S = 3.0
 _RATE_TOLERANCE, _CAMERA_RATE_TOLERANCE = 0.05, 0.1
 _LOSS_SHARE = 0.005
 LOW_BATTERY = 0.2
+POOR_CONTACT = 0.7
 _DISK_MARGIN = 1.5
 # A noisy webcam picture; a simulator's screen needs far less.
 _VIDEO_BITS_PER_PIXEL = 0.3
@@ -48,19 +43,35 @@ class Check:
         return self.state in (WARN, FAIL)
 
 
-def run_checks(live: LiveRig, free_bytes: int | None, planned_s: float) -> list[Check]:
-    """Signal quality is as `live.judge_quality` last found it."""
+class Watched(Protocol):
+    """What the checks need of `analysis.signals.watched_stream.WatchedStream`."""
+
+    info: StreamInfo
+    clock: LiveClock
+    problems: dict[int, str]
+
+    @property
+    def can_be_judged(self) -> bool: ...
+
+
+def run_checks(
+    devices: Sequence[DeviceStatus],
+    watched: Mapping[str, Watched],
+    free_bytes: int | None,
+    planned_s: float,
+) -> list[Check]:
+    """`watched` has every open stream, by id."""
     streams = [
-        (live.infos[status.stream_id], status)
-        for device in live.status.devices
+        (watched[status.stream_id].info, status)
+        for device in devices
         for status in device.streams
-        if status.stream_id in live.infos
+        if status.stream_id in watched
     ]
     return [
-        _devices(live.status.devices),
+        _devices(devices),
         _rates(streams),
-        _clocks(live),
-        _signals(live),
+        _clocks(devices, watched),
+        _signals(devices, watched),
         _disk(streams, free_bytes, planned_s),
     ]
 
@@ -109,16 +120,14 @@ def _rates(streams: Sequence[tuple[StreamInfo, StreamStatus]]) -> Check:
     return Check("Rates", PASS, text)
 
 
-def _clocks(live: LiveRig) -> Check:
+def _clocks(devices: Sequence[DeviceStatus], watched: Mapping[str, Watched]) -> Check:
     """A device's own counter may start anywhere, so only an LSL sender's clock can be wrong."""
-    rows = {x.stream_id: x.rows for device in live.status.devices for x in device.streams}
-    clocks = {
-        key: each.clock for key, each in (*live.signals.items(), *live.events.streams.items())
-    }
-    senders = [key for key in clocks if live.infos[key].clock == "lsl"]
-    lags_s = {key: clocks[key].lag_s for key in senders if rows.get(key)}
+    rows = {x.stream_id: x.rows for device in devices for x in device.streams}
+    senders = [key for key, each in watched.items() if each.info.clock == "lsl"]
+    senders.sort(key=lambda key: watched[key].info.is_markers)
+    lags_s = {key: watched[key].clock.lag_s for key in senders if rows.get(key)}
     doubts = [
-        f"{live.infos[key].name} stamps {abs(lag_s):,.0f} s "
+        f"{watched[key].info.name} stamps {abs(lag_s):,.0f} s "
         f"{'behind' if lag_s > 0 else 'ahead of'} this computer's clock"
         for key, lag_s in lags_s.items()
         if abs(lag_s) > PLAUSIBLE_LAG_S
@@ -130,19 +139,19 @@ def _clocks(live: LiveRig) -> Check:
     parts = []
     if lags_s:
         parts.append(f"LSL stamps are within {1000 * max(map(abs, lags_s.values())):.0f} ms of now")
-    if unheard := [live.infos[key].name for key in senders if key not in lags_s]:
+    if unheard := [watched[key].info.name for key in senders if key not in lags_s]:
         parts.append(f"Not checked until something is sent: {listed(unheard)}")
     return Check("Clocks", PASS, _sentences(parts or ["Every stream is timed by this computer"]))
 
 
-def _signals(live: LiveRig) -> Check:
+def _signals(devices: Sequence[DeviceStatus], watched: Mapping[str, Watched]) -> Check:
     doubts, judged = [], 0
-    for signal in live.signals.values():
+    for signal in watched.values():
         judged += len(signal.problems)
         for fault in dict.fromkeys(filter(None, signal.problems.values())):
             names = [signal.info.channel_names[i] for i, x in signal.problems.items() if x == fault]
             doubts.append(f"{signal.info.name}, {fault.replace('mains', 'hum')}: {listed(names)}")
-    for device in live.status.devices:
+    for device in devices:
         if poor := [name for name, share in device.contact.items() if share < POOR_CONTACT]:
             doubts.append(f"{device.label}, poor contact: {listed(poor)}")
     if doubts:
@@ -150,13 +159,9 @@ def _signals(live: LiveRig) -> Check:
     if judged:
         text = f"No flat line, railing or hum in {counted(judged, 'body channel')}."
         return Check("Signals", PASS, text)
-    if not live.infos or any(_can_be_judged(each) for each in live.infos.values()):
+    if not watched or any(each.can_be_judged for each in watched.values()):
         return Check("Signals", WAIT, "No body signal to judge yet.")
     return Check("Signals", PASS, "There is no EEG, EOG, ECG, EMG or PPG to judge.")
-
-
-def _can_be_judged(info: StreamInfo) -> bool:
-    return info.is_regular and any(kind in JUDGED_TYPES for kind in info.channel_types)
 
 
 def bytes_per_s(info: StreamInfo, rate_hz: float) -> float:
@@ -187,21 +192,3 @@ def _disk(
         return Check("Disk", PASS, text)
     text += f" That is room for about {free_bytes / rate / 60:.0f} min."
     return Check("Disk", FAIL if free_bytes < needed else WARN, text)
-
-
-def with_delays(
-    devices: Sequence[DeviceConfig], statuses: Sequence[DeviceStatus], test: BlinkTest
-) -> tuple[DeviceConfig, ...]:
-    """Each device with its clear lateness added to its `delay_s`.
-
-    A device has one delay for all of its streams, so the one that was timed best decides.
-    """
-    changed = []
-    for config, status in zip(devices, statuses, strict=True):
-        own = {each.stream_id for each in status.streams}
-        timed = [x for x in test.delays if x.stream_id in own and x.late_s is not None]
-        best = min(timed, key=lambda each: each.uncertainty_s or 0, default=None)
-        if best and best.late_s and best.is_clear:
-            config = replace(config, delay_s=round(config.delay_s + best.late_s, 3))
-        changed.append(config)
-    return tuple(changed)
