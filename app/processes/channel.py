@@ -6,7 +6,7 @@ import contextlib
 import socket
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import groupby
 from typing import Any, Generic, TypeVar
 
@@ -81,15 +81,22 @@ class Channel(Generic[_Sent]):
                     self._changed.wait_for(lambda: self._closed or self._waiting)
                     if self._closed:
                         return
-                    batch = list(self._waiting)
+                    batch = _joined(self._waiting)
                     self._waiting.clear()
-                for is_view, run in groupby(batch, lambda piece: isinstance(piece, memoryview)):
-                    pieces = list(run)
-                    self._target.writelines(pieces if is_view else [b"".join(pieces)])
+                self._target.writelines(batch)
                 self._target.flush()
                 with self._changed:
                     self._waiting_bytes -= sum(map(len, batch))
                     self._changed.notify_all()
+
+
+def _joined(pieces: Iterable[bytes | memoryview]) -> list[bytes | memoryview]:
+    """As few writes as can be, without copying a view."""
+    batch: list[bytes | memoryview] = []
+    for is_view, run in groupby(pieces, lambda piece: isinstance(piece, memoryview)):
+        neighbours = list(run)
+        batch += neighbours if is_view else [b"".join(neighbours)]
+    return batch
 
 
 def socket_channel(connection: socket.socket, source: ByteStream) -> Channel[Any]:
