@@ -1,121 +1,163 @@
-"""`cabinlab grid`, `distraction` and `scalp`: the analyses that go with the papers' methods."""
+"""A command for each of the papers' analyses, made from its description."""
 
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterable, Sequence
+import json
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from ...analysis.methods.analyses import ANALYSES
+from ...analysis.methods.paper_analysis import (
+    ChoiceOption,
+    Findings,
+    LabelOption,
+    ModelOption,
+    Option,
+    PaperAnalysis,
+    SecondsOption,
+    SubsetOption,
+)
+from ...sessions.base.errors import CabinlabError
+from ...sessions.base.progress import Progress
 from ...sessions.files.disk import check_replaceable
-from ..terminal import Commands, positive_number, printable, progress_bar, warn
+from ..terminal import (
+    Commands,
+    add_force,
+    positive_number,
+    print_table,
+    printable,
+    progress_bar,
+    warn,
+)
 from .study import add_outputs, print_report, resumable, typed_settings
 
-if TYPE_CHECKING:
-    from ...analysis.output.tables import Table
+_SAVING_FLAGS = {
+    "figure": ("--figure", "OUT"),
+    "figures": ("--figures", "FOLDER"),
+    "evaluations": ("--out", "FOLDER"),
+}
 
 
 def register(commands: Commands) -> None:
-    text = "evaluate each of mse-bilstm's feature sets with each of its classifiers"
-    add = _parser(commands, "grid", text, _grid, "mse-bilstm", classes=True)
-    add("--features", metavar="A,B", help="default: all seven that the sessions allow")
-    add("--classifiers", metavar="A,B", help="default: bilstm,lstm,cnn,svm,knn")
-    add("--split", default="", help="as in `cabinlab evaluate`")
-    add("--folds", type=int, default=0, metavar="N", help="as in `cabinlab evaluate`")
-    add("--seed", type=int, default=0)
-    add("--jobs", type=int, default=1, metavar="N", help="run folds in N processes")
-    add("--scheduler", default="", metavar="ADDRESS", help="run folds on this Dask cluster")
-    add("--out", type=Path, metavar="FOLDER", help="save each cell, for `cabinlab compare`")
-
-    text = "find each trial's distraction position, and compare the driving around it"
-    add = _parser(commands, "distraction", text, _distraction, "mse-bilstm", classes=False)
-    add("--label", required=True, help="the marker of the distraction, such as 'cellphone use'")
-    add("--trial", default="", metavar="LABEL", help="spans that are the trials")
-    for name, default in (("before", 12.0), ("after", 8.0)):
-        text = f"without --trial: seconds of a trial {name} the marker (default: {default:g})"
-        add(f"--{name}", type=positive_number, default=default, metavar="S", help=text)
-    add("--figures", type=Path, metavar="FOLDER", help="draw each trial")
-    add("--format", default="png", choices=("png", "svg", "pdf"), help="of the figures")
-
-    text = "map each class's band power over the scalp, and test where classes differ"
-    add = _parser(commands, "scalp", text, _scalp, "psd-svm", classes=True)
-    add("--over", choices=("participant", "trial"), help="default: participant, from six people up")
-    add("--figure", type=Path, metavar="OUT", help="draw the maps: .png, .svg or .pdf")
+    for analysis in ANALYSES:
+        text = analysis.help
+        description = f"{text[0].upper()}{text[1:]}."
+        parser = commands.add_parser(analysis.command, help=text, description=description)
+        parser.set_defaults(run=partial(_run, analysis), out=None, csv=None)
+        _add_inputs(parser, analysis)
+        _add_outputs(parser, analysis)
 
 
-def _parser(commands: Commands, name: str, text: str, run: Any, method: str, classes: bool) -> Any:
-    parser = commands.add_parser(name, help=text, description=text[0].upper() + text[1:] + ".")
-    parser.set_defaults(run=run)
+def _add_inputs(parser: argparse.ArgumentParser, analysis: PaperAnalysis) -> None:
     add = parser.add_argument
     add("sessions", nargs="+", type=Path, metavar="SESSIONS", help="sessions, or folders of them")
-    if classes:
+    for option in analysis.options:
+        flag = f"--{option.name.removesuffix('_s')}"
+        add(flag, dest=option.name, help=option.help, **_how_to_parse(option))
+    if "classes" in analysis.shared:
         add("--classes", nargs="+", default=[], metavar="CLASS", help="LABEL or NAME=LABEL+LABEL")
         add("--other", default="", metavar="NAME", help="make a class of the unlabelled time")
     add("--layer", default="", help="an annotator's labels, instead of the recorded events")
-    add("--channels", metavar="A,B", help="EEG channels")
-    add("--set", action="append", default=[], metavar="NAME=VALUE", help=f"a setting of {method}")
-    add_outputs(parser)
-    return add
+    if "settings" in analysis.shared:
+        add("--channels", metavar="A,B", help="EEG channels")
+        text = f"a setting of {analysis.method}"
+        add("--set", action="append", default=[], metavar="NAME=VALUE", help=text)
+    if "folds" in analysis.shared:
+        add("--split", default="", help="as in `cabinlab evaluate`")
+        add("--folds", type=int, default=0, metavar="N", help="as in `cabinlab evaluate`")
+        add("--seed", type=int, default=0)
+        add("--jobs", type=int, default=1, metavar="N", help="run folds in N processes")
+        add("--scheduler", default="", metavar="ADDRESS", help="run folds on this Dask cluster")
 
 
-def _options(arguments: argparse.Namespace, output: Path | None, *names: str) -> dict[str, Any]:
-    """The named arguments and the settings, once it is sure that the outputs may be written."""
-    for path in filter(None, (arguments.csv, output)):
-        if not path.is_dir() or any(path.iterdir()):
-            check_replaceable(path, force=arguments.force)
-    options = {name: getattr(arguments, name) for name in ("layer", *names)}
-    return options | {"settings": typed_settings(arguments)}
+def _how_to_parse(option: Option) -> dict[str, Any]:
+    match option:
+        case LabelOption():
+            return {"default": "", "metavar": "LABEL"} if option.without else {"required": True}
+        case SecondsOption():
+            return {"type": positive_number, "default": option.default_s, "metavar": "S"}
+        case SubsetOption():
+            return {"type": lambda text: text.split(",") if text else None, "metavar": "A,B"}
+        case ChoiceOption():
+            return {"choices": [value for value in option.choices if value]}
+        case ModelOption():
+            return {"required": True, "metavar": "M"}
+    raise TypeError(f"No flag is known for {option}.")
 
 
-def _grid(arguments: argparse.Namespace) -> None:
-    from ...analysis.methods.mse_bilstm.grid import entropy_grid
-
-    names = ("classes", "other", "split", "folds", "seed", "jobs", "scheduler")
-    options = _options(arguments, arguments.out, *names)
-    for name in ("features", "classifiers"):
-        if text := getattr(arguments, name):
-            options[name] = text.split(",")
-    with resumable() as progress:
-        grid = entropy_grid(arguments.sessions, progress=progress, **options)
-    _report(arguments, grid.tables(), grid.warnings)
-    for key, evaluation in grid.cells.items() if arguments.out else ():
-        evaluation.save(arguments.out / f"{'-'.join(key)}.json", force=True)
-
-
-def _distraction(arguments: argparse.Namespace) -> None:
-    from ...analysis.methods.mse_bilstm.distraction import distraction_positions
-    from ...analysis.methods.mse_bilstm.figure import trial_figure
-
-    options = _options(arguments, arguments.figures, "label", "trial")
-    options |= {"before_s": arguments.before, "after_s": arguments.after}
-    with progress_bar() as progress:
-        found = distraction_positions(arguments.sessions, progress=progress, **options)
-        for number, trial in enumerate(found.trials if arguments.figures else ()):
-            progress(number / len(found.trials), "Drawing trials")
-            name = f"{number + 1:03d}-{trial.session[:100]}.{arguments.format}"
-            trial_figure(trial).save(arguments.figures / name)
-    _report(arguments, found.tables(), found.warnings)
+def _add_outputs(parser: argparse.ArgumentParser, analysis: PaperAnalysis) -> None:
+    add = parser.add_argument
+    if analysis.saves != "nothing":
+        flag, metavar = _SAVING_FLAGS[analysis.saves]
+        required = analysis.prints == "nothing"
+        add(
+            flag,
+            dest="out",
+            type=Path,
+            required=required,
+            metavar=metavar,
+            help=analysis.saves_help,
+        )
+    if analysis.saves == "figures":
+        add("--format", default="png", choices=("png", "svg", "pdf"), help="of the figures")
+    if analysis.prints == "tables":
+        add_outputs(parser)
+    elif analysis.prints == "summary":
+        add("--json", action="store_true", help="print JSON, which has more detail")
+    else:
+        add_force(parser)
 
 
-def _scalp(arguments: argparse.Namespace) -> None:
-    from ...analysis.methods.hybrid_cnn_lstm.band_maps import band_maps
-    from ...analysis.methods.hybrid_cnn_lstm.figure import band_map_figure
+def _run(analysis: PaperAnalysis, arguments: argparse.Namespace) -> None:
+    _check_outputs(analysis, arguments)
+    given = dict(vars(arguments))
+    if "settings" in analysis.shared:
+        given["settings"] = typed_settings(arguments)
+    names = [*analysis.shared_keywords, *(option.name for option in analysis.options)]
+    options = {name: given[name] for name in names if given[name] is not None}
+    with resumable() if "folds" in analysis.shared else progress_bar() as progress:
+        findings = analysis.compute(arguments.sessions, progress=progress, **options)
+        if arguments.out and analysis.saves == "figures":
+            _save_figures(findings, arguments.out, arguments.format, progress)
+    _print(analysis, findings, arguments)
+    if arguments.out and analysis.saves == "figure":
+        if findings.no_figure:
+            raise CabinlabError(findings.no_figure)
+        findings.figures[0].drawing.save(arguments.out)
+    if arguments.out and analysis.saves == "evaluations":
+        for name, evaluation in findings.evaluations.items():
+            evaluation.save(arguments.out / f"{name}.json", force=True)
+    if analysis.prints == "nothing":
+        print(f"saved {printable(str(arguments.out))}")
+
+
+def _check_outputs(analysis: PaperAnalysis, arguments: argparse.Namespace) -> None:
+    """Before the work, which may be long."""
     from ...analysis.output.drawings import figure_format
 
-    if arguments.figure:
-        figure_format(arguments.figure)
-    options = _options(arguments, arguments.figure, "classes", "other", "over")
-    with progress_bar() as progress:
-        maps = band_maps(arguments.sessions, progress=progress, **options)
-    _report(arguments, maps.tables(), maps.warnings)
-    if arguments.figure:
-        band_map_figure(maps).save(arguments.figure)
+    if arguments.out and analysis.saves == "figure":
+        figure_format(arguments.out)
+    for path in filter(None, (arguments.csv, arguments.out)):
+        if not path.is_dir() or any(path.iterdir()):
+            check_replaceable(path, force=arguments.force)
 
 
-def _report(
-    arguments: argparse.Namespace, tables: Sequence[Table], warnings: Iterable[str]
-) -> None:
-    for text in dict.fromkeys(warnings):
+def _save_figures(findings: Findings, folder: Path, suffix: str, progress: Progress) -> None:
+    for number, figure in enumerate(findings.figures):
+        progress(number / len(findings.figures), "Drawing figures")
+        figure.drawing.save(folder / f"{number + 1:03d}-{figure.file_name[:100]}.{suffix}")
+
+
+def _print(analysis: PaperAnalysis, findings: Findings, arguments: argparse.Namespace) -> None:
+    for text in dict.fromkeys(findings.warnings):
         warn(printable(text))
-    print_report(arguments, tables, [asdict(table) for table in tables])
+    if analysis.prints == "tables":
+        print_report(arguments, findings.tables, [asdict(table) for table in findings.tables])
+    elif analysis.prints == "summary" and arguments.json:
+        print(json.dumps(findings.summary, indent=2))
+    elif analysis.prints == "summary":
+        (table,) = findings.tables
+        print_table(table.header, table.as_text())

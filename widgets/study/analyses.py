@@ -8,25 +8,16 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QPushButton, QStackedLayout, QVBoxLayout, QWidget
 
 from ...analysis.framework.contract import Method
+from ...analysis.methods.analyses import ANALYSES
+from ...analysis.methods.paper_analysis import Findings, PaperAnalysis
 from ...analysis.models.cards import Card
 from ...analysis.output.tables import Table
 from ..common.plain_text import plain_label
 from ..common.theme import set_role
-from ..models.study.analyses import ANALYSES, Analysis, AnalysisResult, Options
-from .analysis_options import option_row
+from ..models.study.analyses import Options
+from .analysis_options import OptionRow
 from .pages import Page, Pages
 from .table_views import narrow_combo
-
-# The tables' own titles are too long for a row of tabs, and are shown above them.
-_TABS = {
-    "Distraction positions": "Positions",
-    "Driving in each trial": "Driving",
-    "Driving over trials": "Over trials",
-    "Driving over participants": "Over people",
-    "Balanced accuracy": "Grid",
-    "Band power": "Band power",
-    "Hazards caught": "Hazards",
-}
 
 
 class AnalysesView(QWidget):
@@ -34,10 +25,10 @@ class AnalysesView(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self._findings: dict[str, AnalysisResult] = {}
+        self._findings: dict[str, Findings] = {}
         self.choice = narrow_combo("Analysis")
         self.choice.addItems([each.title for each in ANALYSES])
-        self.rows = [option_row(each) for each in ANALYSES]
+        self.rows = [OptionRow(each) for each in ANALYSES]
         self.run_button, self.copy_button = QPushButton("Run"), QPushButton("Copy command")
         self.run_button.setToolTip("Run this analysis on the ticked sessions")
         self.copy_button.setToolTip("Copy the command line that repeats this analysis")
@@ -65,7 +56,7 @@ class AnalysesView(QWidget):
         layout.addWidget(self.pages, 1)
 
     @property
-    def analysis(self) -> Analysis:
+    def analysis(self) -> PaperAnalysis:
         return ANALYSES[self.choice.currentIndex()]
 
     def options(self) -> Options:
@@ -80,7 +71,7 @@ class AnalysesView(QWidget):
             if analysis.method in methods:
                 row.set_method(methods[analysis.method], models)
 
-    def set_findings(self, analysis: Analysis, findings: AnalysisResult) -> None:
+    def set_findings(self, analysis: PaperAnalysis, findings: Findings) -> None:
         self._findings[analysis.command] = findings
         self.choice.setCurrentIndex(ANALYSES.index(analysis))
         self._show()
@@ -97,14 +88,17 @@ class AnalysesView(QWidget):
         self.about.setVisible(findings is None)
         self.pages.setVisible(findings is not None)
         if findings:
-            warnings = list(dict.fromkeys(findings.warnings))
-            pages = [Page("Figure", drawings=findings.figures)] if findings.figures else []
-            pages += [Page(_tab(table), table) for table in findings.tables]
+            warnings = findings.warnings
+            drawings = [(each.name, each.drawing) for each in findings.figures]
+            pages = [Page("Figure", drawings=drawings)] if drawings else []
+            pages += [Page(_tab(self.analysis, table), table) for table in findings.tables]
             if len(warnings) > 1:
                 listed = Table("Warnings", ("warning",), [[text] for text in warnings])
                 pages.append(Page(listed.title, listed))
             self.pages.set_pages(pages, warnings)
 
 
-def _tab(table: Table) -> str:
-    return next((tab for start, tab in _TABS.items() if table.title.startswith(start)), table.title)
+def _tab(analysis: PaperAnalysis, table: Table) -> str:
+    """A table's own title may be too long for a row of tabs, and is shown above it."""
+    short = (tab for start, tab in analysis.tabs.items() if table.title.startswith(start))
+    return next(short, table.title)

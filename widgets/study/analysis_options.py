@@ -7,6 +7,7 @@ from dataclasses import fields
 
 from PySide6.QtWidgets import (
     QCheckBox,
+    QComboBox,
     QDoubleSpinBox,
     QHBoxLayout,
     QMenu,
@@ -16,64 +17,105 @@ from PySide6.QtWidgets import (
 )
 
 from ...analysis.framework.contract import Method
+from ...analysis.methods.paper_analysis import (
+    ChoiceOption,
+    LabelOption,
+    ModelOption,
+    Option,
+    PaperAnalysis,
+    SecondsOption,
+    SubsetOption,
+)
 from ...analysis.models.cards import Card
 from ...sessions.base.errors import CabinlabError
 from ..common.plain_text import plain_label
-from ..models.study.analyses import Analysis, Options
+from ..models.study.analyses import Options
 from .table_views import narrow_combo, refill
 
 
 class OptionRow(QWidget):
-    """`options` raises with what is still missing."""
+    """Its controls are kept by the names of their options."""
 
-    def __init__(self, *parts: str | QWidget) -> None:
+    def __init__(self, analysis: PaperAnalysis) -> None:
         super().__init__()
+        self._options = analysis.options
+        self.combos: dict[str, QComboBox] = {}
+        self.spins: dict[str, QDoubleSpinBox] = {}
+        self.subsets: dict[str, _Several] = {}
         row = QHBoxLayout(self)
         row.setContentsMargins(0, 0, 0, 0)
-        for part in parts:
-            if isinstance(part, str):
-                row.addWidget(plain_label(part))
+        for option in analysis.options:
+            if isinstance(option, SecondsOption):
+                row.addWidget(self._make_spin(option))
+            elif isinstance(option, SubsetOption):
+                self.subsets[option.name] = _Several(f"{option.title}s")
+                row.addWidget(self.subsets[option.name], 1)
             else:
-                row.addWidget(part, 0 if isinstance(part, QDoubleSpinBox) else 1)
+                row.addWidget(plain_label(option.title))
+                row.addWidget(self._make_combo(option), 1)
 
     def set_labels(self, labels: Sequence[str]) -> None:
-        pass
+        for option in self._options:
+            if isinstance(option, LabelOption):
+                none = [(option.without, "")] if option.without else []
+                refill(self.combos[option.name], [*none, *((each, each) for each in labels)])
 
     def set_method(self, method: type[Method], models: Sequence[Card]) -> None:
-        pass
+        settings = {each.name: each.metadata for each in fields(method.Settings)}
+        for option in self._options:
+            if isinstance(option, SubsetOption):
+                self.subsets[option.name].offer(settings[option.setting]["choices"])
+            elif isinstance(option, ModelOption):
+                own = [card for card in models if card.method == method.name]
+                _offer_models(self.combos[option.name], own)
 
     def options(self) -> Options:
-        raise NotImplementedError
+        """Raises with what is still missing."""
+        chosen = {name: combo.currentData() for name, combo in self.combos.items()}
+        for option in self._options:
+            if isinstance(option, SecondsOption):
+                if not chosen[option.unless]:
+                    chosen[option.name] = self.spins[option.name].value()
+            elif isinstance(option, SubsetOption):
+                chosen[option.name] = self.subsets[option.name].chosen()
+            if problem := self._missing(option, chosen):
+                raise CabinlabError(problem)
+        return chosen
+
+    def _missing(self, option: Option, chosen: Options) -> str:
+        if chosen.get(option.name):
+            return ""
+        if isinstance(option, SubsetOption):
+            titles = (each.title for each in self._options if isinstance(each, SubsetOption))
+            return f"Tick at least one {' and one '.join(titles)}."
+        if isinstance(option, ModelOption):
+            return "Train a model with this method first."
+        return option.missing if isinstance(option, LabelOption) else ""
+
+    def _make_combo(self, option: Option) -> QComboBox:
+        self.combos[option.name] = combo = narrow_combo(option.title)
+        if isinstance(option, ChoiceOption):
+            refill(combo, [(text, value) for value, text in option.choices.items()])
+        return combo
+
+    def _make_spin(self, option: SecondsOption) -> QDoubleSpinBox:
+        suffix = f" s {option.name.removesuffix('_s')}"
+        spin = QDoubleSpinBox(decimals=1, minimum=0.5, maximum=600, suffix=suffix)
+        spin.setValue(option.default_s)
+        spin.setAccessibleName(option.title)
+        instead = self.combos[option.unless]
+        instead.currentIndexChanged.connect(lambda: spin.setEnabled(not instead.currentData()))
+        self.spins[option.name] = spin
+        return spin
 
 
-class DistractionRow(OptionRow):
-    def __init__(self) -> None:
-        self.marker, self.trial = narrow_combo("Marker"), narrow_combo("Trial")
-        self.before, self.after = _seconds("before", 12), _seconds("after", 8)
-        super().__init__("Marker", self.marker, "Trial", self.trial, self.before, self.after)
-        self.trial.currentIndexChanged.connect(self._trial_changed)
-
-    def set_labels(self, labels: Sequence[str]) -> None:
-        refill(self.marker, [(each, each) for each in labels])
-        refill(self.trial, [("Around the marker", ""), *((each, each) for each in labels)])
-
-    def options(self) -> Options:
-        if not self.marker.count():
-            raise CabinlabError("These sessions have no marker of a distraction.")
-        chosen = {"label": self.marker.currentData(), "trial": self.trial.currentData()}
-        around = {"before_s": self.before.value(), "after_s": self.after.value()}
-        return chosen if chosen["trial"] else chosen | around
-
-    def _trial_changed(self) -> None:
-        for spin in (self.before, self.after):
-            spin.setEnabled(not self.trial.currentData())
-
-
-def _seconds(side: str, value_s: float) -> QDoubleSpinBox:
-    spin = QDoubleSpinBox(decimals=1, minimum=0.5, maximum=600, suffix=f" s {side}")
-    spin.setValue(value_s)
-    spin.setAccessibleName(f"Seconds {side} the marker")
-    return spin
+def _offer_models(combo: QComboBox, models: Sequence[Card]) -> None:
+    # The study's own come last in the list, and are the likelier choice.
+    cards = list(reversed(models))
+    is_new = bool(cards) and combo.findData(str(cards[0].path)) < 0
+    refill(combo, [(c.name + (" (simulated)" if c.simulated else ""), str(c.path)) for c in cards])
+    if is_new:
+        combo.setCurrentIndex(0)
 
 
 class _Several(QPushButton):
@@ -101,59 +143,3 @@ class _Several(QPushButton):
 
     def _show_count(self) -> None:
         self.setText(f"{len(self.chosen())} of {len(self.boxes)} {self._what}")
-
-
-class GridRow(OptionRow):
-    def __init__(self) -> None:
-        self.features, self.classifiers = _Several("feature sets"), _Several("classifiers")
-        super().__init__(self.features, self.classifiers)
-
-    def set_method(self, method: type[Method], models: Sequence[Card]) -> None:
-        settings = {each.name: each.metadata for each in fields(method.Settings)}
-        self.features.offer(settings["features"]["choices"])
-        self.classifiers.offer(settings["classifier"]["choices"])
-
-    def options(self) -> Options:
-        chosen = {"features": self.features.chosen(), "classifiers": self.classifiers.chosen()}
-        if not all(chosen.values()):
-            raise CabinlabError("Tick at least one feature set and one classifier.")
-        return chosen
-
-
-class ScalpRow(OptionRow):
-    def __init__(self) -> None:
-        self.over = narrow_combo("Test over")
-        self.over.addItem("Participants if there are six or more, else trials", "")
-        self.over.addItem("Participants", "participant")
-        self.over.addItem("Trials, which speaks of these people only", "trial")
-        super().__init__("Test over", self.over)
-
-    def options(self) -> Options:
-        return {"over": self.over.currentData()}
-
-
-class ModelRow(OptionRow):
-    def __init__(self) -> None:
-        self.model = narrow_combo("Model")
-        super().__init__("Model", self.model)
-
-    def set_method(self, method: type[Method], models: Sequence[Card]) -> None:
-        # The study's own come last in the list, and are the likelier choice.
-        cards = [card for card in reversed(models) if card.method == method.name]
-        is_new = bool(cards) and self.model.findData(str(cards[0].path)) < 0
-        refill(
-            self.model,
-            [(c.name + (" (simulated)" if c.simulated else ""), str(c.path)) for c in cards],
-        )
-        if is_new:
-            self.model.setCurrentIndex(0)
-
-    def options(self) -> Options:
-        if not self.model.count():
-            raise CabinlabError("Train a model with this method first.")
-        return {"model": self.model.currentData()}
-
-
-def option_row(analysis: Analysis) -> OptionRow:
-    rows = {"distraction": DistractionRow, "grid": GridRow, "scalp": ScalpRow}
-    return rows.get(analysis.command, ModelRow)()

@@ -24,12 +24,13 @@ from PySide6.QtWidgets import (
 )
 
 from ...analysis.framework.contract import Method
+from ...analysis.methods.paper_analysis import Findings
 from ...analysis.models.cards import Card
 from ...sessions.base.errors import CabinlabError
 from ..common.jobs import JobRunner, Work
 from ..common.plain_text import plain_label, plain_tooltip
 from ..common.theme import set_role
-from ..models.study.analyses import AnalysisResult
+from ..models.study.analyses import analysis_command, run_analysis
 from ..models.study.folder import EVALUATIONS_FOLDER, Design, Kept, Study, read_study
 from .analyses import AnalysesView
 from .design_form import DesignForm
@@ -202,20 +203,21 @@ class StudyWorkspace(QWidget):
         self._start(partial(design.train, self.model_name.text().strip()), show)
 
     def _analyse(self, design: Design) -> None:
-        def show(findings: AnalysisResult) -> None:
-            self.results.add(findings.evaluations)
+        def show(outcome: tuple[Findings, list[Kept]]) -> None:
+            findings, kept = outcome
+            self.results.add(kept)
             self.analyses.set_findings(analysis, findings)
             self.tabs.setCurrentWidget(self.analyses)
             self._report(f"{analysis.title}: done, on {len(design.sessions)} session(s).")
 
         analysis = self.analyses.analysis
-        self._start(partial(analysis.run, design, self.analyses.options()), show)
+        self._start(partial(run_analysis, analysis, design, self.analyses.options()), show)
 
     def _copy_evaluation(self, design: Design) -> None:
         self._copy(design.command())
 
     def _copy_analysis(self, design: Design) -> None:
-        self._copy(self.analyses.analysis.command_line(design, self.analyses.options()))
+        self._copy(analysis_command(self.analyses.analysis, design, self.analyses.options()))
 
     def _copy(self, command: str) -> None:
         QApplication.clipboard().setText(command)

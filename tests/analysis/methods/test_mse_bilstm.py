@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from cabinlab.analysis import evaluate, load_evaluation
-from cabinlab.analysis.methods.mse_bilstm import CLASSIFIERS, FEATURES, MseBilstm
 from cabinlab.analysis.methods.mse_bilstm.distraction import distraction_positions
 from cabinlab.analysis.methods.mse_bilstm.grid import entropy_grid
-from cabinlab.analysis.methods.mse_bilstm.method import knn_votes
+from cabinlab.analysis.methods.mse_bilstm.method import CLASSIFIERS, FEATURES, MseBilstm, knn_votes
 from cabinlab.analysis.methods.mse_bilstm.signals import alpha_band, entropies, vehicle_statistics
 from cabinlab.sessions import Event
 from cabinlab.sessions.base.errors import Cancelled

@@ -51,7 +51,7 @@ def test_distraction_positions_and_driving(qtbot, tmp_path, cli):
         braking_session(tmp_path / "study" / f"<b>s{number}", f"P00{number}", number)
     workspace, view = choose(qtbot, tmp_path / "study", "Dis")
     pages = view.pages
-    qtbot.keyClick(view.rows[0].before, Qt.Key.Key_Down)
+    qtbot.keyClick(view.rows[0].spins["before_s"], Qt.Key.Key_Down)
     run(qtbot, workspace, view.run_button)
     assert workspace.form.method.currentText() == "mse-bilstm"
     assert (workspace.width(), workspace.height()) == (1366, 690)
@@ -101,14 +101,14 @@ def test_scalp_maps_use_the_classes_and_settings_on_the_left(qtbot, tmp_path, cl
 def test_the_grids_cells_become_evaluations(qtbot, tmp_path, cli):
     study = make_study(tmp_path / "study", people=2)
     workspace, view = choose(qtbot, study, "Ent")
-    row = view.rows[1]
-    for box in (*row.features.boxes, *row.classifiers.boxes):
+    features, classifiers = view.rows[1].subsets.values()
+    for box in (*features.boxes, *classifiers.boxes):
         qtbot.mouseClick(box, LEFT, pos=QPoint(14, box.height() // 2))
     run(qtbot, workspace, view.run_button)
     assert workspace.status.text() == "Tick at least one feature set and one classifier."
-    for box in (row.features.boxes[1], *row.classifiers.boxes[3:]):
+    for box in (features.boxes[1], *classifiers.boxes[3:]):
         qtbot.keyClick(box, Qt.Key.Key_Space)
-    assert row.classifiers.text() == "2 of 5 classifiers"
+    assert classifiers.text() == "2 of 5 classifiers"
     run(qtbot, workspace, view.run_button)
     matrix = json.loads(repeated(qtbot, view, cli, "--json"))[0]
     assert matrix["header"] == ["", "differential"]
@@ -120,7 +120,7 @@ def test_the_grids_cells_become_evaluations(qtbot, tmp_path, cli):
 def test_hazards_caught(qtbot, tmp_path, cli):
     simulate_session(tmp_path / "drive", duration_s=110, seed=40)
     workspace, view = choose(qtbot, tmp_path, "Haz")
-    assert view.rows[3].model.currentText() == "demo-hazard (simulated)"
+    assert view.rows[3].combos["model"].currentText() == "demo-hazard (simulated)"
     run(qtbot, workspace, view.run_button)
     printed = json.loads(repeated(qtbot, view, cli, "--json"))
     assert cells(view.pages.table)[-1][:3] == ["all", "2", str(printed["caught"])]
@@ -137,7 +137,9 @@ def test_learning_curves_of_a_model_trained_a_moment_ago(qtbot, tmp_path, cli, m
     for name, value in {"filters": "4", "samples": "60", "passes": "2"}.items():
         type_in(qtbot, workspace.form.settings, names.index(name), 1, value)
     run(qtbot, workspace, workspace.train_button)
-    assert view.rows[4].model.currentText() == "meme-cnn (simulated)", workspace.status.text()
+    assert view.rows[4].combos["model"].currentText() == "meme-cnn (simulated)", (
+        workspace.status.text()
+    )
     workspace.tabs.setCurrentWidget(view)
     run(qtbot, workspace, view.run_button)
     svg = saved_svg(qtbot, view.pages, tmp_path / "a.svg")
