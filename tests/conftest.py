@@ -4,12 +4,23 @@ from pathlib import Path
 
 import pytest
 
+from tests import leaks
+
 # These are read once, when their library loads, and child processes inherit them.
 os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_api.cfg"))
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ["WAKEPY_FAKE_SUCCESS"] = "1"  # the desktop of whoever runs the tests is left alone
 # Tests run side by side, and spinning thread pools would slow each other tenfold.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+
+@pytest.fixture(autouse=True)
+def _nothing_leaks():
+    """The underscore sets it up first, so that it looks after every other fixture has tidied."""
+    before = leaks.running()
+    yield
+    left = leaks.left_since(before)
+    assert not left, f"The test left: {', '.join(left)}"
 
 
 @pytest.fixture(autouse=True)

@@ -16,6 +16,12 @@ def unique(name):
     return f"{name}-{uuid.uuid4().hex[:8]}"
 
 
+def _read_lines(source, lines):
+    with source:
+        for line in source:
+            lines.append(line)
+
+
 class Process:
     def __init__(self, *words, **options):
         self.popen = subprocess.Popen(
@@ -28,7 +34,7 @@ class Process:
         )
         self.out, self.err = [], []
         self._readers = [
-            threading.Thread(target=lambda s=source, t=lines: [t.append(x) for x in s], daemon=True)
+            threading.Thread(target=_read_lines, args=(source, lines), daemon=True)
             for source, lines in ((self.popen.stdout, self.out), (self.popen.stderr, self.err))
         ]
         for reader in self._readers:
@@ -65,6 +71,8 @@ class Process:
             with contextlib.suppress(psutil.NoSuchProcess):
                 kill_all([psutil.Process(self.popen.pid), *self.children()])
         self.popen.wait()
+        with contextlib.suppress(OSError):
+            self.popen.stdin.close()
 
 
 def kill_all(processes):
