@@ -18,7 +18,8 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 def _nothing_leaks():
     """The underscore sets it up first, so that it looks after every other fixture has tidied."""
     before = leaks.running()
-    yield
+    with leaks.after_the_test:
+        yield
     left = leaks.left_since(before)
     assert not left, f"The test left: {', '.join(left)}"
 

@@ -8,9 +8,16 @@ import time
 
 import psutil
 
-# Python's and joblib's own helpers serve every later test, and end with the run.
-_SHARED_PROCESSES = ("resource_tracker",)
-_SHARED_THREADS = ("pytest_timeout",)
+# Each of these is started once, serves every later use, and ends with the program.
+_SHARED_PROCESSES = ("resource_tracker", "LokyProcess")
+_SHARED_THREADS = ("pytest_timeout", "tqdm_monitor", "ble", "ExecutorManager", "QueueFeeder")
+
+after_the_test = contextlib.ExitStack()
+
+
+def tidy_up_later(close):
+    """For a helper that opens something and is no fixture. It is called when the test is over."""
+    after_the_test.callback(close)
 
 
 def _threads():

@@ -56,8 +56,12 @@ class SerialLink:
         return self
 
     def __exit__(self, *_: object) -> None:
+        # pyserial leaves a socket open if the other end has reset it.
+        connection = getattr(self._port, "_socket", None)
         with contextlib.suppress(OSError):
             self._port.close()
+        if connection:
+            connection.close()
 
     def read(self) -> bytes:
         """What has arrived; nothing after a short wait."""

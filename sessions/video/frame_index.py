@@ -129,7 +129,12 @@ def index_video(
 def _read_cached(path: Path) -> VideoIndex | None:
     """None for one that is missing or damaged, or packed as ours never are."""
     damaged = (OSError, ValueError, TypeError, KeyError, EOFError, MemoryError, zipfile.BadZipFile)
-    with contextlib.suppress(*damaged), np.load(path, allow_pickle=False) as file:
+    # Opened here, since NumPy leaves a damaged file open.
+    with (
+        contextlib.suppress(*damaged),
+        path.open("rb") as raw,
+        np.load(raw, allow_pickle=False) as file,
+    ):
         if sum(each.file_size for each in file.zip.infolist()) <= path.stat().st_size:
             return VideoIndex(file["time"], float(file["duration"]), file["stamps"], file["keys"])
     return None

@@ -7,6 +7,7 @@ import pytest
 
 from cabinlab import analysis
 from cabinlab.analysis.evaluation.splits import BLOCK_GAP_S, make_folds
+from cabinlab.analysis.framework.registry import method_class
 from cabinlab.analysis.framework.training import Training, span_targets
 from cabinlab.analysis.methods.psd_svm import PsdSvm
 from cabinlab.analysis.models.dataset import load_dataset
@@ -56,8 +57,8 @@ def test_classes_merge_labels_and_leave_out_cabinlabs_own_events(tmp_path):
         ({"classes": ["rest", "x=rest"]}, "'rest' is chosen twice"),
         ({"layer": "nobody"}, "No session has the label layer 'nobody'"),
         ({"settings": {"window_s": 12}}, "'rest' has no example: no span of it holds 12 s"),
-        ({"settings": {"window_s": "nan"}}, "window_s must be a number"),
-        ({"settings": {"window_s": 1e9}}, "window_s must be from 0.5 to 60"),
+        ({"settings": {"window_s": "nan"}}, "'window_s' must be a number"),
+        ({"settings": {"window_s": 1e9}}, "'window_s' must be from 0.5 to 60"),
         ({"settings": {"bands": "13-8"}}, "'13-8' is not a band"),
         ({"settings": {"channels": "O1,Cz"}}, "lacks the EEG channels Cz"),
         ({"split": "random"}, "no split 'random'"),
@@ -154,7 +155,7 @@ def test_inner_folds_part_people_or_else_time(study):
 @pytest.mark.parametrize("method", ["psd-svm", "tangent-lr", "band-ensemble"])
 def test_a_planted_effect_is_found_and_shuffled_labels_score_at_chance(tmp_path, method):
     study = make_study(tmp_path / "study", trials=8)
-    settings = analysis.methods.method_class(method).quick_settings
+    settings = method_class(method).quick_settings
     found = analysis.evaluate(study, method, settings=settings)
     assert (found.split, found.folds, found.chance) == ("participant", 4, 0.5)
     assert found.balanced_accuracy > 0.9 and found.baseline.balanced_accuracy > 0.9

@@ -10,6 +10,7 @@ from cabinlab.app.protocol.runner import Runner
 from cabinlab.app.protocol.stage import log_header
 from cabinlab.sessions import Event, read_protocol_runs
 from cabinlab.sessions.recording.protocol_log import LogWriter
+from tests.leaks import tidy_up_later
 
 
 def write_protocol(folder, text):
@@ -39,6 +40,7 @@ class Rehearsal:
         book = book or MarkBook(lambda *_: None)
         self.mark, self.marks, self.played = book.publish, book.marks, []
         self._writer = LogWriter(folder, 0.0)
+        tidy_up_later(self._writer.close)
         self.log = self._writer.write
         prepared = prepared or prepare(plan)
         self.log("protocol", 0.0, **log_header(prepared, first_step, "", False))

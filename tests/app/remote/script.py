@@ -1,6 +1,8 @@
 import json
 import socket
 
+from tests.leaks import tidy_up_later
+
 
 class Script:
     """A client on a loopback port that the test's own recorder opened."""
@@ -8,6 +10,7 @@ class Script:
     def __init__(self, port, source="127.0.0.1"):
         self.socket = socket.create_connection(("127.0.0.1", port), 60, (source, 0))
         self._replies = self.socket.makefile("rb")
+        tidy_up_later(self.close)
 
     def reply(self):
         head = self._replies.read(2)

@@ -77,6 +77,7 @@ def view(qtbot, tmp_path):
     view = RecordWorkspace(live, notices, tmp_path)
     view.sent = sent
     qtbot.addWidget(view)
+    qtbot.addWidget(notices)
     activate(qtbot, view)
     view.setFocus()
     view.pad.refresh()
