@@ -10,7 +10,14 @@ import psutil
 
 # Each of these is started once, serves every later use, and ends with the program.
 _SHARED_PROCESSES = ("resource_tracker", "LokyProcess")
-_SHARED_THREADS = ("pytest_timeout", "tqdm_monitor", "ble", "ExecutorManager", "QueueFeeder")
+_SHARED_THREADS = (
+    "pytest_timeout",
+    "tqdm_monitor",
+    "ble",
+    "ExecutorManager",
+    "QueueFeeder",
+    "Dask-Offload",
+)
 
 after_the_test = contextlib.ExitStack()
 

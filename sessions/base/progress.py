@@ -7,4 +7,12 @@ Progress = Callable[[float, str], None]
 
 
 def no_progress(share: float, text: str) -> None:
-    """The default of every `progress` argument."""
+    """The default of every `progress` argument.
+
+    Parameters
+    ----------
+    share
+        How much is done, from 0 to 1.
+    text
+        What is being done.
+    """

@@ -73,6 +73,8 @@ class SpectrumView(QWidget):
         plot = pyqtgraph.PlotWidget(enableMenu=False)
         plot.setMouseEnabled(False, False)
         plot.hideButtons()
+        # pyqtgraph makes this menu all the same, and with no parent it would outlive the window.
+        plot.destroyed.connect(plot.getPlotItem().ctrlMenu.deleteLater)  # pyright: ignore
         self._each, self.median = plot.plot(), plot.plot()
         self._layout.addWidget(plot, 1)
         return plot
