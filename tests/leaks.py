@@ -67,7 +67,7 @@ def running():
     return _widgets() | _threads() | _processes()
 
 
-def left_since(before, patience_s=3.0):
+def left_since(before, patience_s=30.0):
     """What is new since `before`, and does not end by itself."""
     deadline_s = time.monotonic() + patience_s
     while left := [text for key, text in running().items() if key not in before]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ...sessions.base.errors import CabinlabError
+from ...sessions.base.settings import Option
 
 STIMULI = ("hazard", "hazardous", "obstacle", "lead car brakes", "unintended acceleration")
 
@@ -39,8 +39,6 @@ class MeasureSettings:
             value = getattr(self, name)
             object.__setattr__(self, name, (value,) if isinstance(value, str) else tuple(value))
         for name, (low, high) in self.RANGES.items():
-            value = getattr(self, name)
-            if value is not None and not (low <= value <= high and math.isfinite(value)):
-                words = name.removesuffix("_s").removesuffix("_deg").replace("_", "-")
-                limits = f"from {low:g} to {high:g}" if high < math.inf else f"{low:g} or more"
-                raise CabinlabError(f"The setting '{words}' must be {limits}, not {value:g}.")
+            if (value := getattr(self, name)) is not None:
+                flag = name.removesuffix("_s").removesuffix("_deg").replace("_", "-")
+                Option(flag, "", 0.0, minimum=low, maximum=high).check(value)

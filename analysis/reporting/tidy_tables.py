@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ...sessions.files.disk import new_file
-from ...sessions.spreadsheets.writer import write_table
+from ...sessions.spreadsheets.writer import new_table_file, write_table
 from .trials import Row
 
 _SESSION = "session participant session_task"
@@ -58,10 +57,7 @@ def save_tables(folder: Path, tables: Mapping[str, Sequence[Row]]) -> None:
     """Every table is written, if only its header, so that none of an older report is left."""
     for name, columns in COLUMNS.items():
         rows = ([_cell(row[column]) for column in columns] for row in tables[name])
-        with (
-            new_file(folder / f"{name}.csv") as scratch,
-            scratch.open("w", encoding="utf-8-sig", errors="replace", newline="") as file,
-        ):
+        with new_table_file(folder / f"{name}.csv") as file:
             write_table(file, columns, rows)
 
 

@@ -21,7 +21,7 @@ from ...devices.link.requests import SetNames
 from ...devices.runtime.rig import load_rig, save_rig
 from ...sessions.base.errors import CabinlabError, describe
 from ...widgets.checks.button import ChecksButton
-from ...widgets.common.jobs import Job
+from ...widgets.common.jobs import JobRunner
 from ...widgets.common.notices import Notices
 from ...widgets.models.record.live_rig import LiveRig
 from ...widgets.models.record.rig_keeping import is_unsaved
@@ -50,6 +50,7 @@ class RecordTab:
         self.view = RecordWorkspace(self.live, notices, study, task=task)
         self._notices, self._demo, self._offer_recovery = notices, demo, offer_recovery
         self._calibration: Any = None
+        self._listing = JobRunner(self.view)
         self._names: dict[str, str] = {}
         self.protocol = ProtocolPanel(self.live, self.view.bar, self.view.hotkeys, shipped_names())
         self.protocol.acted.connect(self.view.setFocus)
@@ -86,7 +87,7 @@ class RecordTab:
             return [(c.name if c.path in bundled else str(c.path), c.description) for c in cards]
 
         study = self.view.bar.study
-        Job(work, self.view).done.connect(self.view.model.offer)
+        self._listing.start(work, self.view.model.offer)
 
     def _send_names(self) -> None:
         """For a remote start. Only what the user has changed: a script may have named the rest."""

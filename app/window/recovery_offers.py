@@ -8,7 +8,7 @@ from pathlib import Path
 from ...sessions import open_session
 from ...sessions.files.layout import JOURNAL_LOG
 from ...sessions.recording.recovery import Recovery, recover_session
-from ...widgets.common.jobs import Job
+from ...widgets.common.jobs import JobRunner
 from ...widgets.common.notices import Notices
 from ...widgets.common.plain_text import clock_text
 from ..engine.directory import unfinished_sessions
@@ -20,9 +20,10 @@ _LINES_SHOWN = 4
 class RecoveryOffers:
     def __init__(self, notices: Notices, review: Callable[[Path], None]) -> None:
         self._notices, self._review = notices, review
+        self._jobs = JobRunner(notices)
 
     def look(self, study: Path) -> None:
-        Job(lambda _: unfinished_sessions(study), self._notices).done.connect(self._offer_some)
+        self._jobs.add(lambda _: unfinished_sessions(study), self._offer_some)
 
     def offer(self, session: Path) -> None:
         if not (session / JOURNAL_LOG).exists():  # it had been rescued to another folder
@@ -50,9 +51,7 @@ class RecoveryOffers:
 
         topic = str(session)
         self._notices.post(topic, f"Recovering {session}…")
-        job = Job(work, self._notices)
-        job.done.connect(done)
-        job.failed.connect(lambda text: self._notices.post(topic, text, "alarm"))
+        self._jobs.add(work, done, lambda text: self._notices.post(topic, text, "alarm"))
 
 
 def _report(session: Path, recovery: Recovery, duration_s: float) -> str:

@@ -15,7 +15,7 @@ from ...sessions.storage.retiming import (
     timing_advice,
 )
 from ...sessions.storage.session import open_session
-from ...widgets.common.jobs import Job
+from ...widgets.common.jobs import JobRunner
 from ...widgets.common.notices import Notices
 
 _TOPIC = "retime"
@@ -26,6 +26,7 @@ class RetimeOffers:
     def __init__(self, notices: Notices, on_retimed: Callable[[Path], None]) -> None:
         self._notices, self._on_retimed = notices, on_retimed
         self._session: Path | None = None
+        self._jobs = JobRunner(notices)
 
     def look(self, session: Path) -> None:
         def work(_: Progress) -> tuple[list[str], bool]:
@@ -37,9 +38,11 @@ class RetimeOffers:
             self._session = session
             self._notices.withdraw(_TOPIC)
         if (session / RECORDING).is_file():  # a clip has no times to mend
-            job = Job(work, self._notices)
-            job.done.connect(lambda found: self._offer(session, *found))
-            job.failed.connect(lambda text: self._offer(session, [text], is_recorded=False))
+            self._jobs.add(
+                work,
+                lambda found: self._offer(session, *found),
+                lambda text: self._offer(session, [text], is_recorded=False),
+            )
 
     def _offer(self, session: Path, lines: list[str], is_recorded: bool) -> None:
         if lines and session == self._session:
@@ -58,6 +61,4 @@ class RetimeOffers:
             self._notices.post(_TOPIC, "\n".join([f"Retimed {session.name}.", *moves]))
 
         self._notices.post(_TOPIC, f"Retiming {session.name}…")
-        job = Job(work, self._notices)
-        job.done.connect(done)
-        job.failed.connect(lambda text: self._notices.post(_TOPIC, text, "alarm"))
+        self._jobs.add(work, done, lambda text: self._notices.post(_TOPIC, text, "alarm"))

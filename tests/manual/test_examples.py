@@ -35,6 +35,8 @@ def test_settings_examples_are_read(tmp_path, page, read):
     ("page", "printed"),
     [("annotating", r"^0\.8"), ("api", "AF3"), ("checks", "^(keep|doubt|repeat)")],
 )
+# The example exports a session of two layers, and is rightly told so.
+@pytest.mark.filterwarnings("ignore:The labels of 2 layers are all exported")
 def test_python_examples_that_print(sessions, capsys, page, printed):
     exec(*blocks(page, "python"), {})
     assert re.search(printed, capsys.readouterr().out)

@@ -15,7 +15,7 @@ from ...devices.link.rig_status import RigStatus
 from ...devices.runtime.rig import DeviceConfig
 from ...devices.runtime.supervisor import DeviceStatus
 from ...sessions.base.units import known_type
-from ..common.jobs import Job
+from ..common.jobs import JobRunner
 from ..common.plain_text import plain_label
 from ..common.theme import set_role
 from ..models.record.delays import with_delays
@@ -48,6 +48,8 @@ class BlinkDialog(QDialog):
         self.results, self.status = plain_label(wrap=True), plain_label(wrap=True)
         self.results.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.progress = QProgressBar(textVisible=False)
+        self._job = JobRunner(self)
+        self._job.progressed.connect(lambda share, _: self.progress.setValue(round(100 * share)))
         self.start_button = QPushButton("&Start")
         self.store_button = QPushButton("Store in the &rig")
         self.start_button.clicked.connect(self._start)
@@ -118,10 +120,9 @@ class BlinkDialog(QDialog):
         from ...analysis.checks.blinks import measure_delays
 
         self._show("Recorded; the participant may rest. Measuring…", "muted", busy=True)
-        job = Job(lambda progress: measure_delays(folder, progress), self)
-        job.progressed.connect(lambda share, _: self.progress.setValue(round(100 * share)))
-        job.done.connect(self._measured)
-        job.failed.connect(self._failed)
+        self._job.start(
+            lambda progress: measure_delays(folder, progress), self._measured, self._failed
+        )
 
     def _failed(self, text: str) -> None:
         self.progress.setValue(0)

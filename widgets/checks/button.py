@@ -14,7 +14,7 @@ from ...devices.link.readiness import FAIL, PASS, WAIT, WARN, Check
 from ...devices.link.reports import Outcome, RecordingBegan, WindowMessage
 from ...devices.link.rig_status import RigStatus
 from ...sessions.files.disk import free_bytes
-from ..common.jobs import Job
+from ..common.jobs import JobRunner
 from ..common.notices import Notices
 from ..common.plain_text import plain_tooltip, show_message
 from ..common.theme import colours
@@ -40,8 +40,7 @@ class ChecksButton(QPushButton):
         self.dialog = ChecksDialog(self, live, bar)
         self._live, self._bar, self._notices, self._planned_s = live, bar, notices, planned_s
         self._free_bytes: int | None = None
-        self._disk: Job | None = None
-        self._judging: Job | None = None
+        self._disk, self._judging = JobRunner(self), JobRunner(self)
         self._disk_due_s = 0.0
         self._task = ""
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
@@ -74,14 +73,12 @@ class ChecksButton(QPushButton):
 
     def _look_at_disk(self) -> None:
         """On a thread: a network drive that has gone can take a minute to say so."""
-        if self._live.now_s < self._disk_due_s or (self._disk and self._disk.running):
+        if self._live.now_s < self._disk_due_s or self._disk.busy:
             return
-        if self._disk:
-            self._disk.deleteLater()
         study, self._disk_due_s = self._bar.study, self._live.now_s + _DISK_EVERY_S
-        self._disk = Job(lambda _: free_bytes(study), self)
-        self._disk.done.connect(self._set_free)
-        self._disk.failed.connect(lambda _: self._set_free(None))
+        self._disk.start(
+            lambda _: free_bytes(study), self._set_free, lambda _: self._set_free(None)
+        )
 
     def _set_free(self, count: int | None) -> None:
         self._free_bytes = count
@@ -96,12 +93,10 @@ class ChecksButton(QPushButton):
             self._judge(Path(message.folder))
 
     def _judge(self, folder: Path) -> None:
-        if self._judging:
-            self._judging.deleteLater()
-        self._judging = job = Job(lambda progress: check_session(folder, progress), self)
-        job.done.connect(lambda verdict: self._show_verdict(folder, verdict))
-        job.failed.connect(
-            lambda text: self._notices.post(_TOPIC, f"It could not be checked: {text}", "warning")
+        self._judging.start(
+            lambda progress: check_session(folder, progress),
+            lambda verdict: self._show_verdict(folder, verdict),
+            lambda text: self._notices.post(_TOPIC, f"It could not be checked: {text}", "warning"),
         )
 
     def _show_verdict(self, folder: Path, verdict: Verdict) -> None:

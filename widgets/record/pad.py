@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QKeySequence
+from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import (
     QApplication,
     QGridLayout,
@@ -49,7 +49,8 @@ class MarkerPad(QWidget):
         self.note.ended.connect(self.finish_note)
         self.undo = tipped_button("Undo", "Take back the last mark (Ctrl+Z)")
         self.undo.clicked.connect(live.undo)
-        self.undo.setShortcut(QKeySequence.StandardKey.Undo)
+        # A button's own shortcut acts 100 ms late, and would take back a mark made meanwhile.
+        QShortcut(QKeySequence.StandardKey.Undo, self.undo, self.undo.click)
         self.edit = tipped_button("Edit…", "Change the markers and their keys")
         self.edit.clicked.connect(lambda: PadEditor(self, live).show())
         top = QHBoxLayout()

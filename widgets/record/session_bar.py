@@ -13,7 +13,7 @@ from ...devices.link.rig_status import CLOSING, IDLE, RECORDING
 from ...sessions.files.disk import free_bytes
 from ...sessions.files.layout import check_writable, next_participant, next_session
 from ..common.file_dialogs import choose_folder
-from ..common.jobs import Job
+from ..common.jobs import JobRunner
 from ..common.plain_text import button_text, clock_text, plain_label, plain_tooltip
 from ..common.theme import set_role
 from ..models.record.live_rig import LiveRig
@@ -43,7 +43,7 @@ class SessionBar(QWidget):
         self._live = live
         self._folder_problem = self._next_name = ""
         self._free_bytes: int | None = None
-        self._check: Job | None = None
+        self._check = JobRunner(self)
         self._checked_s = -_RECHECK_S
         self.participant = QLineEdit(participant or next_participant(study), maxLength=64)
         self.task = QLineEdit(task, maxLength=64)
@@ -144,7 +144,7 @@ class SessionBar(QWidget):
 
     def _check_folder(self) -> None:
         """On a thread: a network drive that has gone can take a minute to say so."""
-        if self._live.now_s - self._checked_s < _RECHECK_S or (self._check and self._check.running):
+        if self._live.now_s - self._checked_s < _RECHECK_S or self._check.busy:
             return
         study, names = self.study, (self.participant.text().strip(), self.task.text().strip())
 
@@ -152,11 +152,12 @@ class SessionBar(QWidget):
             check_writable(study)
             return next_session(study, *names)[0].name, free_bytes(study)
 
-        if self._check:
-            self._check.deleteLater()
-        self._checked_s, self._check = self._live.now_s, Job(look, self)
-        self._check.done.connect(lambda found: self._checked(found[0], found[1], ""))
-        self._check.failed.connect(lambda problem: self._checked("", None, problem))
+        self._checked_s = self._live.now_s
+        self._check.start(
+            look,
+            lambda found: self._checked(found[0], found[1], ""),
+            lambda problem: self._checked("", None, problem),
+        )
 
     def _checked(self, name: str, free: int | None, problem: str) -> None:
         self._next_name, self._free_bytes, self._folder_problem = name, free, problem

@@ -16,7 +16,7 @@ from PySide6.QtWidgets import (
 )
 
 from ...analysis.signals.display_filter import FilterSettings
-from ..common.jobs import Job
+from ..common.jobs import JobRunner
 from ..common.plain_text import plain_label
 from ..models.record.live_rig import LiveRig
 from .parts import choice, tipped_button
@@ -59,11 +59,12 @@ class TraceControls(QWidget):
         layout.addWidget(self.channels)
         layout.addWidget(self.spectrum)
         layout.addWidget(self.body)
+        self._loading = JobRunner(self)
 
     def _load_filter(self) -> None:
-        Job(lambda _: importlib.import_module("scipy.signal"), self).done.connect(self._set_filter)
+        self._loading.start(lambda _: importlib.import_module("scipy.signal"), self._set_filter)
 
-    def _set_filter(self) -> None:
+    def _set_filter(self, _: object) -> None:
         low_hz, high_hz = self.band.currentData()
         self._live.set_filter(FilterSettings(low_hz, high_hz, self.notch.currentData()))
 

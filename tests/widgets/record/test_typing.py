@@ -200,3 +200,13 @@ def test_a_note_in_the_participant_window_is_neither_marks_nor_answers_nor_shown
         "note",
         "cellphone use",
     ]
+
+
+def test_undo_acts_before_the_next_mark_and_once_for_each_press(view):
+    view.pad.undo.setEnabled(True)
+    type_keys("h")
+    for _ in range(2):
+        QTest.keyClick(view, Key.Key_Z, CONTROL)
+    type_keys("h")
+    kinds = [type(each) for each in view.sent if isinstance(each, PressMarker | UndoMark)]
+    assert kinds == [PressMarker, UndoMark, UndoMark, PressMarker]
