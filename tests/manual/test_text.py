@@ -9,11 +9,21 @@ import pytest
 from cabinlab.app.cli import build_parser
 from tests.manual.pages import PAGES, ROOT, text
 
+ALL_PAGES = [*PAGES.values(), ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md"]
 
-@pytest.mark.parametrize("page", PAGES)
+
+def test_the_source_files_that_pages_name_exist():
+    everything = "\n".join(page.read_text("utf-8") for page in ALL_PAGES)
+    named = re.findall(
+        r"\b(?:analysis|app|devices|sessions|tests|widgets)/[\w/]*(?:/|\.py)(?=`)", everything
+    )
+    assert len(named) > 20 and [each for each in named if not (ROOT / each).exists()] == []
+
+
+@pytest.mark.parametrize("page", ALL_PAGES, ids=lambda page: page.stem)
 def test_links_lead_to_a_file_and_heading(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text(page)):
-        path = PAGES[page].parent / target if target else PAGES[page]
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
         assert path.is_file()
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
