@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from ...sessions.base.errors import CabinlabError, describe
 from ...sessions.base.notes import summary
 from ...sessions.base.progress import Progress, no_progress
-from ...sessions.base.text import counted, listed
 from ...sessions.base.types import SYSTEM_SOURCE
+from ...sessions.base.wording import counted, listed
 from ...sessions.recording.protocol_log import ProtocolRun, read_protocol_runs
 from ...sessions.storage.retiming import timing_advice
 from ...sessions.storage.session import Session, open_session

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ...sessions.base.text import counted
 from ...sessions.base.types import Event
+from ...sessions.base.wording import counted
 from ..framework.classes import label_key
 from ..measures.quantities import BAND_NAMES
 from ..measures.spans import Spans

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ...sessions.base.errors import CabinlabError
 from ...sessions.base.progress import Progress
-from ...sessions.base.text import counted, listed
+from ...sessions.base.wording import counted, listed
 from ...sessions.files.layout import RECORDING
 from ...sessions.storage.finding import find_sessions
 from ...sessions.storage.session import open_session

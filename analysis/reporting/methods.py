@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 
-from ...sessions.base.text import counted, listed
+from ...sessions.base.wording import counted, listed
 from ..checks.streams import WINDOW_S
 from ..measures.catalogue import by_topic
 from ..measures.measure import MEAN, Account, Measure

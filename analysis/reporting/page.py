@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 
 from ...sessions.base.progress import Progress
-from ...sessions.base.text import counted
+from ...sessions.base.wording import counted
 from ..checks.verdict import DOUBT
 from ..output import markup
 from ..output.figure_style import drawing

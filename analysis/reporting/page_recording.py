@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from statistics import median
 
-from ...sessions.base.text import counted
+from ...sessions.base.wording import counted
 from ..checks.streams import FAULTS
 from ..checks.verdict import DOUBT, KEEP, REPEAT
 from ..output import markup

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ...sessions.base.text import counted
+from ...sessions.base.wording import counted
 from ..checks.verdict import DOUBT, REPEAT
 from ..framework.classes import label_key
 from ..measures import driving

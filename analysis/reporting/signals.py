@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...sessions.base.progress import Progress
-from ...sessions.base.text import counted
 from ...sessions.base.units import known_type
+from ...sessions.base.wording import counted
 from ...sessions.storage.session import Session, Stream
 from ..checks.streams import StreamQuality
 from ..framework.channels import channel_key, unit_factor

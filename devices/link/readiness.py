@@ -8,8 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ...sessions.base.text import counted, listed
 from ...sessions.base.types import StreamInfo
+from ...sessions.base.wording import counted, listed
 from ...sessions.clock.arrivals import PLAUSIBLE_LAG_S
 from ...sessions.clock.live_clock import LiveClock
 from ..runtime.port import StreamStatus
