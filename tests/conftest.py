@@ -15,7 +15,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 
 
 @pytest.fixture(autouse=True)
-def _nothing_leaks():
+def _nothing_leaks(cabinlab_home):
     """The underscore sets it up first, so that it looks after every other fixture has tidied."""
     before = leaks.running()
     with leaks.after_the_test:
@@ -25,11 +25,12 @@ def _nothing_leaks():
 
 
 @pytest.fixture(autouse=True)
-def cabinlab_home(tmp_path_factory, monkeypatch):
-    """Keeps tests away from the user's settings and running engines."""
+def cabinlab_home(tmp_path_factory):
+    """Keeps tests, and whatever outlasts them briefly, away from the user's own folder."""
     home = tmp_path_factory.mktemp("home")
-    monkeypatch.setenv("CABINLAB_HOME", str(home))
-    return home
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CABINLAB_HOME", str(home))
+        yield home
 
 
 @pytest.fixture(autouse=True)

@@ -24,7 +24,7 @@ def load_evaluation(path: str | os.PathLike[str]) -> Evaluation:
     Returns
     -------
     Evaluation
-        As it was saved.
+        With the values that were saved, and lists in place of tuples.
     """
     stored = read_versioned_json(Path(path), EVALUATION_VERSION)
     try:

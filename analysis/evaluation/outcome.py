@@ -34,7 +34,8 @@ class Evaluation(Scores):
     confusion
         Counts of windows, with a row for each true class.
     per_class, per_person
-        The scores of each, by name.
+        By name: a class's `precision`, `recall`, `f1`, `auc` and `windows`, and a person's
+        `balanced_accuracy`, `auc` and `windows`.
     measures
         The method's own scores, by name.
     chance
@@ -51,6 +52,10 @@ class Evaluation(Scores):
         What it was tested on.
     split, folds, seed
         How the data was parted.
+    model_per_person, shuffled_labels
+        Whether `evaluate` was given `per_person`, and `shuffle_labels`.
+    seconds_per_estimate
+        How much signal lies behind one estimate, in seconds.
     simulated
         Whether the data is made up.
     warnings
@@ -101,7 +106,7 @@ class Evaluation(Scores):
         Parameters
         ----------
         path
-            The new file.
+            The new file. The window lists those that are `<study>/evaluations/*.json`.
         force
             Whether to replace what is there already.
         """

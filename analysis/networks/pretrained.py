@@ -155,6 +155,7 @@ def _checksum(path: Path, size: int, changed_ns: int) -> str:
 def download(name: str, progress: Progress = no_progress) -> list[Path]:
     """Fetch a network into the store. A failure leaves the store as it was."""
     import http.client
+    import urllib.error
     import urllib.request
 
     entry = network(name)
@@ -171,6 +172,8 @@ def download(name: str, progress: Progress = no_progress) -> list[Path]:
                 if reply.length:
                     raise ConnectionError("the connection ended early")
         except (OSError, http.client.HTTPException) as error:
+            if isinstance(error, urllib.error.HTTPError):
+                error.close()  # it is the server's reply too, with its connection
             cause = getattr(error, "reason", error)
             text = describe(cause) if isinstance(cause, BaseException) else str(error)
             raise CabinlabError(

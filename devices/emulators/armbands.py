@@ -54,7 +54,8 @@ class ShimmerEmulator(Emulator):
             gsr = ExpectedStream("Shimmer GSR", {"GSR": "µS"}, _conductance_us, 0.003)
             self._divider, self.flows = divider, [Flow(divider / 32768, [ppg, gsr], self._encode)]
         elif code == 0x08:
-            self._channels = b"\x12" * (argument[1] & 1) + b"\x1c" * (argument[0] >> 2 & 1)
+            self._channels = b"\x12" if argument[1] & 1 else b""
+            self._channels += b"\x1c" if argument[0] & 4 else b""
         elif code == 0x21:
             self._range = argument[0]
         elif code == 0x5E:
@@ -73,7 +74,7 @@ class ShimmerEmulator(Emulator):
         gsr = used << 14 | min(4095, round(volts / 3 * 4095))
         ppg = round(ppg_mv.item() / 3000 * 4095) * self._powered
         ticks = (number * self._divider - 32768) % 2**24  # wraps after a second
-        status = b"\xff\x8a\x71\x00" * (number % 40 == 0 and self.littering)
+        status = b"\xff\x8a\x71\x00" if number % 40 == 0 and self.littering else b""
         return [("", status + b"\0" + ticks.to_bytes(3, "little") + struct.pack("<HH", ppg, gsr))]
 
 

@@ -66,7 +66,7 @@ class JinsMemeEmulator(Emulator):
         return {"address": self._radio.address, **vars(self._wanted)}
 
     def litter(self) -> bytes:
-        return super().litter() + b"\r\n" * (self._link == "logger")
+        return super().litter() + (b"\r\n" if self._link == "logger" else b"")
 
     def run_flat(self) -> None:
         with self.lock:

@@ -133,6 +133,8 @@ class Stream:
         data
             Samples × channels, in `info.units`.
         """
+        if not self._group:
+            raise CabinlabError(f"The session of '{self.id}' is closed. Read while it is open.")
         if self.info.is_regular:
             rows = slice(bisect_left(self.time_s, start_s), bisect_left(self.time_s, end_s))
             return self.time_s[rows], self.data[rows]

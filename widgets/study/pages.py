@@ -78,7 +78,7 @@ class Pages(QWidget):
         self.tabs.setCurrentIndex(titles.index(before) if before in titles else 0)
         self.tabs.blockSignals(False)
         self.tabs.setVisible(len(pages) > 1)
-        more = f" ({len(warnings) - 1} more under '{pages[-1].title}')" * (len(warnings) > 1)
+        more = f" ({len(warnings) - 1} more under '{pages[-1].title}')" if warnings[1:] else ""
         self.warning.setText("".join(warnings[:1]) + more)
         self.warning.setVisible(bool(warnings))
         self.tables_button.setEnabled(any(page.table for page in pages))

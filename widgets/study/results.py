@@ -101,7 +101,10 @@ class ResultsView(QWidget):
             notes = "; ".join(dict.fromkeys(each.note for each in pairs if each.note))
             pages = [_page(table, figure) for table in reversed(found)]
             warning = warning or (notes and f"Mind: {notes}.")
-            self.pages.set_pages(pages, ([warning] if warning else []))
+            own = list(dict.fromkeys(text for each in evaluations for text in each.warnings))
+            more = f"({len(own) - 1} more with the evaluations themselves)" if len(own) > 1 else ""
+            text = " ".join(filter(None, [warning, *own[:1], more]))
+            self.pages.set_pages(pages, [text] if text else [])
 
         # The test is quick, but loading SciPy for it is not.
         self._jobs.start(lambda _: compare(evaluations), show, lambda text: show([], text))

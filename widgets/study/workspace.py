@@ -158,7 +158,7 @@ class StudyWorkspace(QWidget):
         self.models.set_models(study.models)
         self.analyses.offer(study.methods, study.models)
         if study.problems:
-            more = f" ({len(study.problems) - 1} more in the tooltip)" * (len(study.problems) > 1)
+            more = f" ({len(study.problems) - 1} more in the tooltip)" if study.problems[1:] else ""
             self._report_problem(f"Left out: {study.problems[0]}{more}")
             self.status.setToolTip(plain_tooltip("\n".join(study.problems[:20])))
         elif not self.busy and self.resume_button.isHidden():

@@ -57,14 +57,15 @@ def import_file(
     Parameters
     ----------
     source
-        A file, or a folder of them.
+        A file, or a folder of them: XDF, EDF, BDF, BrainVision, CNT, EEGLAB, FIF, a table, or a
+        device maker's export.
     out
         The new session's folder. With a folder, or a table that holds several sessions, it is a
         study, which may exist already.
     participant
         The participant's id, in place of what the file says.
     label
-        An event of this name is added, from the start to the end.
+        An event of this name is added, from the start to the end. It names the task too.
     mapping
         How to read a table: the name or the file of a mapping. By default it is recognised or
         guessed.
@@ -77,7 +78,8 @@ def import_file(
     Returns
     -------
     Imported
-        The folders of the new `sessions`, and `warnings` of all that was skipped or guessed.
+        The folders of the new `sessions`, `warnings` of all that was skipped or guessed, and
+        the `failures` of a folder's files.
     """
     source, out = Path(source), Path(out)
     choices = _Choices(_as_mapping(mapping), participant, label)

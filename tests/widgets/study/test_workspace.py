@@ -47,6 +47,8 @@ def test_evaluate_compare_and_save(qtbot, study, tmp_path):
     qtbot.keyClicks(workspace.form.method, "psd")
     run(qtbot, workspace, workspace.evaluate_button)
 
+    stored = next((study / "evaluations").glob("*.json"))
+    stored.write_text(json.dumps(json.loads(stored.read_text()) | {"warnings": ["Too few spans."]}))
     results = opened(qtbot, study).results
     click_tick(qtbot, results.list, 0)
     click_tick(qtbot, results.list, 1)
@@ -57,6 +59,7 @@ def test_evaluate_compare_and_save(qtbot, study, tmp_path):
         "3",
     }
     pages = results.pages
+    assert "Too few spans." in pages.warning.text()
     saved = {
         suffix: save_as(qtbot, pages, pages.figure_button, tmp_path / f"figure.{suffix}")
         for suffix in ("png", "svg", "pdf")

@@ -46,7 +46,7 @@ def summarise(electrodes: list[Electrode], most: int = 3) -> str:
             names.setdefault(each.reason.split(",")[0], []).append(each.name[:12])
     lines = [
         f"{reason.capitalize()}: {', '.join(some[:most])}"
-        + f" +{len(some) - most}" * (len(some) > most)
+        + (f" +{len(some) - most}" if len(some) > most else "")
         for reason, some in names.items()
     ]
     return "\n".join(lines) or f"{len(electrodes)} of {len(electrodes)} electrodes good"

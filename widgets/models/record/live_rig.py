@@ -49,6 +49,7 @@ class LiveRig:
 
     def __init__(self, link: EngineLink) -> None:
         self.rig = Rig()
+        self._unconfirmed_rigs: list[Rig] = []
         self.status = RigStatus()
         self.infos: dict[str, StreamInfo] = {}
         self.signals: dict[str, LiveSignal] = {}
@@ -120,6 +121,7 @@ class LiveRig:
 
     def set_rig(self, rig: Rig) -> None:
         self._take_rig(rig)  # at once, so that a second change builds on this one
+        self._unconfirmed_rigs.append(rig)
         self._link.send(requests.SetRig(rig.to_table()))
 
     def use_demo(self, *, emulators: bool = False) -> None:
@@ -179,7 +181,7 @@ class LiveRig:
             case RigChanged(table):
                 self._running_model = table.get("model", "")
                 try:
-                    self._take_rig(Rig.from_table(table))
+                    self._take_engines_rig(Rig.from_table(table))
                 except CabinlabError as error:  # such as a driver that only the engine has
                     message = Refused(RigChanged.__name__, describe(error))
             case RecordingBegan():
@@ -198,6 +200,14 @@ class LiveRig:
                 self._other_version = text
         for listener in self.on_message:
             listener(message)
+
+    def _take_engines_rig(self, rig: Rig) -> None:
+        """The answer to an earlier change must not undo a later one that is still on its way."""
+        if rig in (waiting := self._unconfirmed_rigs):
+            del waiting[: waiting.index(rig) + 1]
+            if waiting:
+                return
+        self._take_rig(rig)
 
     def _take_rig(self, rig: Rig) -> None:
         if rig.model != self.rig.model:
