@@ -36,6 +36,7 @@ class JobRunner(QObject):
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self._wanted: list[Job] = []
+        self._handlers: dict[Job, dict[str, Callable[..., object]]] = {}
 
     @property
     def busy(self) -> bool:
@@ -62,9 +63,10 @@ class JobRunner(QObject):
         """As `start`, but beside the earlier jobs."""
         job = Job(work, self)
         job.progressed.connect(lambda share, text: self._pass_on(job, share, text))
-        job.done.connect(lambda result: self._end(job, done, result))
-        job.failed.connect(lambda text: self._end(job, failed, text))
-        job.cancelled.connect(lambda: self._end(job, cancelled))
+        job.done.connect(lambda result: self._end(job, "done", result))
+        job.failed.connect(lambda text: self._end(job, "failed", text))
+        job.cancelled.connect(lambda: self._end(job, "cancelled"))
+        self._handlers[job] = {"done": done, "failed": failed, "cancelled": cancelled}
         self._wanted.append(job)
         if len(self._wanted) == 1:
             self.busy_changed.emit(True)
@@ -84,11 +86,16 @@ class JobRunner(QObject):
         if job in self._wanted:
             self.progressed.emit(share, text)
 
-    def _end(self, job: Job, handler: Callable[..., object], *news: object) -> None:
+    def _end(self, job: Job, how: str, *outcome: object) -> None:
+        handlers = self._handlers.pop(job)
+        handler = handlers[how]
+        # They may hold the last reference to a window, which would take this job with it. Qt
+        # crashes if that happens inside the job's own code, so they are let go of afterwards.
+        QTimer.singleShot(0, lambda: handlers.clear())
         job.deleteLater()
         if job in self._wanted:
             self._forget(job)
-            handler(*news)
+            handler(*outcome)
 
     def _forget(self, job: Job) -> None:
         self._wanted.remove(job)

@@ -3,6 +3,7 @@ import time
 
 import pytest
 from PySide6.QtCore import QObject
+from PySide6.QtWidgets import QWidget
 
 from cabinlab.sessions.base.errors import CabinlabError
 from cabinlab.widgets.common.jobs import Job, JobRunner
@@ -75,3 +76,16 @@ def test_deleting_the_owner_stops_the_work(qtbot):
     owner.deleteLater()
     qtbot.waitUntil(stopped.is_set, timeout=PATIENCE_MS)
     assert not heard
+
+
+def test_a_window_that_only_its_job_refers_to_goes_after_the_job(qtbot):
+    class Window(QWidget):
+        def take(self, result):
+            seen.append(result)
+
+    seen, window = [], Window()
+    JobRunner(window).start(lambda _: "result", window.take)
+    window.destroyed.connect(lambda: seen.append("gone"))
+    del window
+    qtbot.waitUntil(lambda: len(seen) == 2, timeout=PATIENCE_MS)
+    assert seen == ["result", "gone"]
