@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 from ...sessions.labelling.labels import Label
 from ...sessions.storage.layers import (
@@ -76,7 +75,7 @@ def store_agreed(subject: Subject, agreement: Agreement) -> tuple[str, int]:
     stamp = file_stamp(path)
     alignments = {x.id: x.attachment.alignment for x in subject.tracks if x.attachment}
     layer = (load_layer(path) if stamp else Layer()).realigned(alignments)
-    change = agreed_change(agreement, layer.labels, layer.settled, partial(_anchor, subject))
+    change = agreed_change(agreement, layer.labels, layer.settled, subject.anchor)
     settled = {**layer.settled, **change.settled}
     if change.settled:
         with LayerWriter(subject.folder, CONSENSUS) as writer:
@@ -88,11 +87,3 @@ def store_agreed(subject: Subject, agreement: Agreement) -> tuple[str, int]:
 def _version(item: Item, annotators: Sequence[str], anchor: Anchor) -> Label:
     label = item.version_of(annotators)
     return label if label.frame is not None else anchor(label)
-
-
-def _anchor(subject: Subject, label: Label) -> Label:
-    """To the first video that has a picture at its onset."""
-    for track in subject.tracks:
-        if (row := track.row_at(label.onset_s)) is not None and track.is_fresh(row, label.onset_s):
-            return track.anchor(label)
-    return replace(label, frame=None, video="")

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..base.errors import CabinlabError
 from ..base.progress import Progress, no_progress
 from ..files.layout import RECORDING
+from ..labelling.labels import Label
 from ..storage.session import Session, open_session
 from ..storage.stimuli import CLIP_FOLDER_SUFFIX, clip_folder
 from .frame_index import VIDEO_SUFFIXES
@@ -35,6 +36,19 @@ class Subject:
 
     def track(self, video_id: str) -> VideoTrack | None:
         return next((each for each in self.tracks if each.id == video_id), None)
+
+    def track_at(self, time_s: float, preferred_id: str = "") -> VideoTrack | None:
+        """The video whose frames count at a moment: the preferred, or the first with a picture."""
+        for track in sorted(self.tracks, key=lambda each: each.id != preferred_id):
+            if (row := track.row_at(time_s)) is not None and track.is_fresh(row, time_s):
+                return track
+        return None
+
+    def anchor(self, label: Label, preferred_id: str = "") -> Label:
+        """`label` with the frame that counts at its onset, if there is one."""
+        # Bad marks are about signals, and must not follow a video that is aligned again.
+        track = None if label.is_bad else self.track_at(label.onset_s, preferred_id)
+        return track.anchor(label) if track else replace(label, frame=None, video="")
 
     def close(self) -> None:
         if self.session:

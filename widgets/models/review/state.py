@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from operator import attrgetter
 
 from ....sessions.base.errors import CabinlabError
@@ -226,16 +225,10 @@ class Review:
 
     def track_at(self, time_s: float) -> VideoTrack | None:
         """The video whose frames count at a moment: the main one, or the first with a picture."""
-        tracks = sorted(self.subject.tracks, key=lambda each: each.id != self.main_video)
-        for track in tracks:
-            if (row := track.row_at(time_s)) is not None and track.is_fresh(row, time_s):
-                return track
-        return None
+        return self.subject.track_at(time_s, self.main_video)
 
     def anchor(self, label: Label) -> Label:
-        # Bad marks are about signals, and must not follow a video that is aligned again.
-        track = None if label.is_bad else self.track_at(label.onset_s)
-        return track.anchor(label) if track else replace(label, frame=None, video="")
+        return self.subject.anchor(label, self.main_video)
 
     def snap(self, time_s: float, pixel_s: float) -> float:
         """The start of the frame at a moment, unless the view is fine enough to aim inside one."""
