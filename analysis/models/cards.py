@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...resources import FOLDER
-from ...sessions.base.errors import CabinlabError
+from ...sessions.base.errors import CabinlabError, refuse_later_format
 from ...sessions.files.containment import check_inside
 from ...sessions.files.home import home
 from ...sessions.files.text import read_json
@@ -122,11 +122,7 @@ def read_versioned_json(path: Path, newest: int) -> dict[str, Any]:
         version = int(values.pop("format_version"))
     except (KeyError, ValueError, TypeError, AttributeError, OverflowError) as error:
         raise CabinlabError(f"{path} was not written by Cabinlab: no format_version.") from error
-    if version > newest:
-        raise CabinlabError(
-            f"{path} has format_version {version}, but this Cabinlab reads up to {newest}. "
-            "Update Cabinlab."
-        )
+    refuse_later_format(path, version, newest)
     return values
 
 

@@ -12,6 +12,14 @@ class Cancelled(CabinlabError):
         super().__init__("Cancelled.")
 
 
+def refuse_later_format(what: object, version: int, newest: int) -> None:
+    if version > newest:
+        raise CabinlabError(
+            f"{what} has format_version {version}, but this Cabinlab reads up to {newest}. "
+            "Update Cabinlab."
+        )
+
+
 def describe(error: BaseException) -> str:
     """One line about any exception, fit for the window or the terminal."""
     if isinstance(error, CabinlabError):

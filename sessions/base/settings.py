@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from .errors import CabinlabError
+from .errors import CabinlabError, refuse_later_format
 from .plugins import suggest
 
 _Item = TypeVar("_Item")
@@ -113,11 +113,7 @@ def check_table(
 def check_format_version(table: Mapping[str, Any], newest: int) -> None:
     """Refuse a settings file from a later Cabinlab. One that names no version is taken as it is."""
     version = Option("format_version", "", newest).check(table.get("format_version", newest))
-    if version > newest:
-        raise CabinlabError(
-            f"It has format_version {version}, but this Cabinlab reads up to {newest}. "
-            "Update Cabinlab."
-        )
+    refuse_later_format("It", version, newest)
 
 
 def inner_tables(table: Mapping[str, Any], header: str) -> list[Mapping[str, Any]]:

@@ -9,7 +9,7 @@ from collections.abc import Collection
 from itertools import count
 from pathlib import Path
 
-from ..base.errors import CabinlabError
+from ..base.errors import CabinlabError, refuse_later_format
 from .disk import free_bytes
 
 FORMAT_VERSION = 1
@@ -89,8 +89,4 @@ def check_version(found: object, what: object) -> None:
         number = int(found)  # pyright: ignore[reportArgumentType]
     except (TypeError, ValueError, OverflowError):
         raise CabinlabError(f"{what} was not written by Cabinlab: no format_version.") from None
-    if number > FORMAT_VERSION:
-        raise CabinlabError(
-            f"{what} has format_version {number}, but this Cabinlab reads up to "
-            f"{FORMAT_VERSION}. Update Cabinlab."
-        )
+    refuse_later_format(what, number, FORMAT_VERSION)
