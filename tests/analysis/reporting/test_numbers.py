@@ -47,6 +47,8 @@ def test_driving_measures_leave_out_gaps_and_bad_spans_and_say_how_much(tmp_path
     assert found["lane position SD"]["value"] == approx(0.3 * (2250 / 2249 / 2) ** 0.5, abs=2e-6)
     # Runs of 20, 10 and 15 s hold 8, 4 and 6 swings, and the last of each never ends.
     assert found["steering reversals, 3°"]["value"] == approx(60 * 15 / 44.94)
+    reversals = {"steering reversals, 3°", "steering reversals, 0.1°"}
+    assert found.keys() >= {"mean speed", "speed SD", "lane position SD", *reversals}
     assert [each["left_out_s"] for each in found.values()] == approx([15] * len(found), abs=0.05)
     stream = row(study, "streams")
     assert (stream["missing_s"], stream["marked_bad_s"]) == approx((5, 10), abs=0.03)
