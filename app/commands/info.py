@@ -71,7 +71,7 @@ def _info(arguments: argparse.Namespace) -> None:
 
     with open_session(arguments.session) as session:
         facts, notes = _facts(session), summary(session.notes)
-        for line in (*timing_advice(session), *session.problems):
+        for line in timing_advice(session):
             warn(printable(line))
     if arguments.json:
         print(json.dumps(facts, indent=2))
