@@ -13,6 +13,7 @@ import numpy as np
 from ...sessions.base.errors import CabinlabError
 from ...sessions.base.progress import Progress, no_progress
 from ...sessions.base.types import StreamInfo
+from ...sessions.base.wording import counted
 from ...sessions.files.layout import new_stream_id, safe_name
 from ...sessions.storage.derived import new_derived
 from ...sessions.storage.session import Session, Stream, open_session
@@ -53,7 +54,7 @@ class FaceSummary:
     def __str__(self) -> str:
         if not self.found_s:
             return "No face was found."
-        blinks = f"{self.blinks:,} blink{'s' if self.blinks != 1 else ''}"
+        blinks = counted(self.blinks, "blink")
         return f"A face {self.found_share:.1%} of the time ({self.found_s:,.1f} s), with {blinks}."
 
 

@@ -64,19 +64,14 @@ def recentred(dataset: Dataset, rest_class: str = "") -> Dataset:
             f"Nobody has a baseline: record {BASELINE_S:g} s of rest with the task "
             f"'{BASELINE_TASK}' for each participant, or name the class that is rest."
         )
-    notes = (
-        [f"Left out of calibration for having no baseline: {', '.join(lacking)}."]
-        if lacking
-        else []
-    )
-    notes += (
-        [
+    notes = []
+    if lacking:
+        notes.append(f"Left out of calibration for having no baseline: {', '.join(lacking)}.")
+    if borrowed:
+        notes.append(
             "Baselines come from the same recording as a class, which makes that class easier to "
             "tell: the calibrated score is optimistic."
-        ]
-        if borrowed
-        else []
-    )
+        )
     calibrated = replace(dataset, tracks=tracks, warnings=tuple(notes))
     if empty := [name for name, count in calibrated.counts().items() if not count]:
         raise CabinlabError(f"Class '{empty[0]}' has no example left after taking the baselines.")

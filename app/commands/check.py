@@ -64,7 +64,8 @@ def _rig(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print(json.dumps({"checks": list(map(asdict, checks)), "simulated": simulated}, indent=2))
     else:
-        print(("SIMULATED DATA\n" if simulated else ""), end="")
+        if simulated:
+            print("SIMULATED DATA")
         print_table(("check", "state", ""), [(x.name, x.state, x.text) for x in checks])
     return int(any(each.state != PASS for each in checks))
 
@@ -77,7 +78,8 @@ def _blinks(arguments: argparse.Namespace) -> None:
     if arguments.json:
         print(json.dumps(asdict(test), indent=2))
         return
-    print(("SIMULATED DATA\n" if test.simulated else ""), end="")
+    if test.simulated:
+        print("SIMULATED DATA")
     rows = [
         (each.stream_id, each, f"{each.late_s:+.3f}" if each.is_clear else "")
         for each in test.delays

@@ -91,4 +91,4 @@ def run_glances(arguments: argparse.Namespace) -> None:
                 drafts = [track.anchor(each) for each in drafts]
         layer = write_layer(session.path, arguments.layer, drafts, force=arguments.force)
     print(*known, sep="\n")
-    print(printable(f"wrote {layer}: {len(drafts)} draft glance{'s' * (len(drafts) != 1)}"))
+    print(printable(f"wrote {layer}: {len(drafts)} draft glance{'s' if len(drafts) != 1 else ''}"))

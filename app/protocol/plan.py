@@ -144,7 +144,8 @@ class _Planner:
         if numbers := re.findall(r"[0-9]{1,9}", self._person):
             return balanced_order(items, int(numbers[-1]))
         note = f"The id '{self._participant}' has no number, so its order is not counterbalanced."
-        self._notes += [note] if note not in self._notes else []
+        if note not in self._notes:
+            self._notes.append(note)
         return balanced_order(items, self._chance("order").pick(range(2 * len(items))))
 
     def _chance(self, *purpose: object) -> Chance:

@@ -43,19 +43,12 @@ class Prepared:
         steps = self.plan.steps
         long = sum(0 < step.duration_s < self.length_s(step) for step in steps)
         late = sum(0 < self.length_s(step) <= cue.at_s for step in steps for cue in step.cues)
-        return [
-            *self.plan.notes,
-            *(
-                [f"{long} trials last longer than their duration_s, to finish their sound."]
-                if long > 0
-                else []
-            ),
-            *(
-                [f"{late} cues lie past the end of their sound or clip, and never come."]
-                if late > 0
-                else []
-            ),
-        ]
+        notes = list(self.plan.notes)
+        if long:
+            notes.append(f"{long} trials last longer than their duration_s, to finish their sound.")
+        if late:
+            notes.append(f"{late} cues lie past the end of their sound or clip, and never come.")
+        return notes
 
 
 def prepare(plan: Plan) -> Prepared:

@@ -155,7 +155,7 @@ def _skin(excerpt: Excerpt) -> Strip:
         return Strip("Skin: no signal here")
     responses = skin.find_responses(values, rate_hz, unit)
     rises = [(each.onset_s * rate_hz, each.peak_s * rate_hz) for each in responses]
-    count = f"{len(rises) or 'no'} response{'s' * (len(rises) != 1)}"
+    count = f"{len(rises) or 'no'} response{'s' if len(rises) != 1 else ''}"
     caption = f"Skin: {count}, median {np.nanmedian(values):.2f} {unit}"
     least_span = 5 * skin.MIN_RESPONSE_US * (unit == "µS")
     return Strip(caption, values, [peak for _, peak in rises], rises, least_span)

@@ -100,7 +100,8 @@ class CortexClient:
         for _ in attempts(self._timeout_s):
             message, arrival_s = self._read()
             if message.get("id") != self._last_id:
-                self._early.extend([(message, arrival_s)] if message else [])
+                if message:
+                    self._early.append((message, arrival_s))
             elif isinstance(error := message.get("error"), dict):
                 cure = _CURES.get(error.get("code", 0), "")
                 raise CabinlabError(f"Cortex refused {method}: {self.words(error)} {cure}".strip())
